@@ -73,3 +73,15 @@ def edit_distance(first, second):
         for place, other in enumerate(second):
             row.append(min(above[place] + (word != other), above[place + 1] + 1, row[-1] + 1))
     return row[-1]
+
+
+def head_place(rules, label, children, is_leaf):
+    """Search the children's labels for the head, as the rules are written."""
+    if label not in rules.searches:
+        return is_leaf.index(True) if any(is_leaf) else 0
+    places = range(len(children))
+    for from_right, wanted in rules.searches[label]:
+        for place in reversed(places) if from_right else places:
+            if children[place] in wanted or "*" in wanted:
+                return place
+    return places[-1] if rules.searches[label][0].from_right else 0

@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 
+import brute
 import numpy as np
 
 from lattice_lm.models.chart import items
@@ -104,7 +105,9 @@ def tree_cost(model, forest, tokens, tree):
 
     def head_place(node):
         names = [model.labels[forest.label[child]] for child, _ in node[1]]
-        return HEAD_RULES.head(model.labels[forest.label[node[0]]], names, [not below for _, below in node[1]])
+        return brute.head_place(
+            HEAD_RULES, model.labels[forest.label[node[0]]], names, [not below for _, below in node[1]]
+        )
 
     def head(node):
         return head(node[1][head_place(node)]) if node[1] else (forest.label[node[0]], before[forest.end[node[0]]])

@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from lattice_lm.errors import PathLike, excerpt, file_error
-from lattice_lm.syntax.tree import FILLER_LABEL, MAX_DEPTH, ROOT_LABEL, Tree
+from lattice_lm.syntax.tree import FILLER_LABEL, MAX_DEPTH, ROOT_LABEL, ROOT_SPELLINGS, Tree
 
-_ROOT_LABELS = ("", ROOT_LABEL, "ROOT", "S1", "VROOT")
 # A whole leaf is one token, since most brackets are leaves.
 _TOKEN = re.compile(r"\(([^ \t()]+) ([^ \t()]+)\)|([()]|[^\s()][^ \t()]*)")
 COMMENT_MARKS = ("*x*", "#", "%%", ";;", "<")
@@ -36,7 +35,7 @@ def read_penn(lines: Iterable[tuple[int, str]], path: PathLike) -> Iterator[Tree
                     yield _rooted(node)
                 elif node.word:
                     open_brackets[-1].append(node)
-                elif node.label in _ROOT_LABELS:
+                elif node.label in ROOT_SPELLINGS:
                     open_brackets[-1] += node.children
                 elif node.children:
                     open_brackets[-1].append(node)
@@ -58,6 +57,6 @@ def _closed(items: list[Tree | str], path: PathLike, line: int) -> Tree:
 
 
 def _rooted(node: Tree) -> Tree:
-    if node.label not in _ROOT_LABELS:
+    if node.label not in ROOT_SPELLINGS:
         return Tree(ROOT_LABEL, (node,) if node.word or node.children else ())
     return Tree(ROOT_LABEL, (Tree(FILLER_LABEL, (), node.word),) if node.word else node.children)

@@ -7,7 +7,7 @@ import os
 import re
 import tarfile
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePath
 from typing import IO, cast
 
@@ -15,6 +15,7 @@ from lattice_lm.errors import LatticeLMError, PathLike, excerpt, file_error
 from lattice_lm.formats.conllu import read_conllu
 from lattice_lm.formats.penn import COMMENT_MARKS, read_penn
 from lattice_lm.storage.reading import numbered_lines, open_binary, text_blocks
+from lattice_lm.syntax.brackets import Brackets
 from lattice_lm.syntax.tree import Tree
 
 log = logging.getLogger(__name__)
@@ -33,13 +34,27 @@ def read_trees(paths: Iterable[PathLike], surface: bool = False) -> Iterator[Tre
 
     `surface` is that of `read_conllu`.
     """
+    return _read(paths, surface, lambda _: False)
+
+
+def read_brackets(paths: Iterable[PathLike]) -> Brackets:
+    """Read the trees that `read_trees` does. Files that this tool printed go in bulk, which is far faster."""
+    brackets = Brackets()
+    for tree in _read(paths, False, brackets.add_printed):
+        brackets.add_tree(tree)
+    return brackets
+
+
+def _read(paths: Iterable[PathLike], surface: bool, take: Callable[[str], bool]) -> Iterator[Tree]:
+    """Offer each file's blocks of lines to `take`, and yield the trees from the first that it refuses."""
     for path in paths:
         found, skipped = False, []
         for name, stream in _files(path):
             try:
-                for tree in _file_trees(stream, name, surface):
+                for tree in _file_trees(stream, name, surface, take):
                     found = True
-                    yield tree
+                    if tree is not None:
+                        yield tree
             except _NotTreesError:
                 if name == os.fspath(path):
                     raise
@@ -82,9 +97,20 @@ def _files(path: PathLike) -> Iterator[tuple[str, io.BufferedReader]]:
             raise file_error(path, f"cannot read the archive: {error}") from None
 
 
-def _file_trees(stream: io.BufferedReader, name: str, surface: bool) -> Iterator[Tree]:
+def _file_trees(
+    stream: io.BufferedReader, name: str, surface: bool, take: Callable[[str], bool]
+) -> Iterator[Tree | None]:
+    """None stands for the trees that were taken."""
     head = stream.peek()
-    lines = numbered_lines(text_blocks(stream, name), keep_blank=True)
+    blocks = text_blocks(stream, name)
+    if head.startswith(b"(") and (opening := next(blocks, None)):
+        if take(opening[1]):
+            yield None
+            rest = itertools.dropwhile(lambda block: take(block[1]), blocks)
+            yield from read_penn(numbered_lines(rest), name)
+            return
+        blocks = itertools.chain([opening], blocks)
+    lines = numbered_lines(blocks, keep_blank=True)
     try:
         first = next((entry for entry in lines if entry[1] and not entry[1].startswith(COMMENT_MARKS)), None)
     except LatticeLMError as error:
@@ -92,10 +118,11 @@ def _file_trees(stream: io.BufferedReader, name: str, surface: bool) -> Iterator
             raise
         raise _NotTreesError(str(error)) from None
     if first is None:
-        return iter(())
+        return
     if _PENN_START.match(first[1]):
-        return read_penn(itertools.chain([first], lines), name)
-    if _CONLLU_START.match(first[1]):
-        return read_conllu(itertools.chain([first], lines), name, surface)
-    cause = f"expected Penn Treebank brackets or CoNLL-U, not {excerpt(first[1])}"
-    raise _NotTreesError(str(file_error(name, cause, first[0])))
+        yield from read_penn(itertools.chain([first], lines), name)
+    elif _CONLLU_START.match(first[1]):
+        yield from read_conllu(itertools.chain([first], lines), name, surface)
+    else:
+        cause = f"expected Penn Treebank brackets or CoNLL-U, not {excerpt(first[1])}"
+        raise _NotTreesError(str(file_error(name, cause, first[0])))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lattice_lm.arrays import Ints
 from lattice_lm.errors import PathLike, file_error
-from lattice_lm.formats.trees import read_trees
+from lattice_lm.formats.trees import read_brackets
 from lattice_lm.lattice.lattice import Lattice
 from lattice_lm.lattice.paths import best_path
 from lattice_lm.models.protocol import LanguageModel
@@ -32,12 +32,12 @@ def read_training_trees(
     vocabulary: PathLike | None = None,
 ) -> TrainingTrees:
     rules = read_head_rules(head_rules)
-    train = flatten(read_trees(paths), rules, None if vocabulary is None else read_vocabulary(vocabulary))
+    train = flatten(read_brackets(paths), rules, None if vocabulary is None else read_vocabulary(vocabulary))
     if len(train.nodes.label) == 0:
         raise file_error(paths[0], "the trees have no words")
     if heldout is None:
         return TrainingTrees(train, None, rules)
-    held = flatten(read_trees([heldout]), rules, like=train)
+    held = flatten(read_brackets([heldout]), rules, like=train)
     if len(held.nodes.label) == 0:
         raise file_error(heldout, "every held-out tree is empty or has a label that the training trees lack")
     return TrainingTrees(train, held, rules)

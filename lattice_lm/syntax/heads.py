@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from lattice_lm.arrays import Ints
 from lattice_lm.errors import PathLike, excerpt, file_error
 from lattice_lm.storage.reading import read_lines, split_fields
 
@@ -20,16 +23,20 @@ class Search(NamedTuple):
 class HeadRules:
     searches: Mapping[str, Sequence[Search]]
 
-    def head(self, label: str, children: Sequence[str], is_leaf: Sequence[bool]) -> int:
-        """Return the place of the head among the children of a phrase, given their labels."""
-        if label not in self.searches:
-            return is_leaf.index(True) if any(is_leaf) else 0
-        places = range(len(children))
-        for from_right, wanted in self.searches[label]:
-            for place in reversed(places) if from_right else places:
-                if children[place] in wanted or "*" in wanted:
-                    return place
-        return places[-1] if self.searches[label][0].from_right else 0
+    def ranks(self, labels: Sequence[str], tag_count: int) -> Ints:
+        """Rank children, by phrase and child: the lowest is the head, and of equals the last if the rank is odd.
+
+        `labels` has the tags first. A phrase with no rule is headed by its first word, or else its first child.
+        """
+        ranks = np.zeros((len(labels), len(labels)), np.int32)
+        for phrase in range(tag_count, len(labels)):
+            if not (searches := self.searches.get(labels[phrase])):
+                ranks[phrase, tag_count:] = 2
+                continue
+            ranks[phrase] = 2 * len(searches) + searches[0].from_right
+            for rank, (from_right, wanted) in reversed(list(enumerate(searches))):
+                ranks[phrase, [name in wanted or "*" in wanted for name in labels]] = 2 * rank + from_right
+        return ranks
 
 
 def read_head_rules(path: PathLike | None = None) -> HeadRules:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 ROOT_LABEL = "TOP"
+ROOT_SPELLINGS = ("", ROOT_LABEL, "ROOT", "S1", "VROOT")
 TRACE_TAG = "-NONE-"
 FILLER_LABEL = "X"
 """The label of what could not be parsed."""

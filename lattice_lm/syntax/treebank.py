@@ -1,6 +1,5 @@
 """Many trees as flat arrays, from which kernels extract events."""
 
-from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_lm.arrays import Bools, Ints
+from lattice_lm.jit import hot_kernel, kernel
+from lattice_lm.syntax.brackets import OPEN, WORD, Brackets
 from lattice_lm.syntax.heads import HeadRules
 from lattice_lm.syntax.tree import ROOT_LABEL, Tree
 from lattice_lm.text.vocabulary import END_ID, START_ID, UNKNOWN_ID, Vocabulary
@@ -62,44 +63,83 @@ class Treebank:
 
 
 def flatten(
-    trees: Iterable[Tree], rules: HeadRules, vocabulary: Vocabulary | None = None, like: Treebank | None = None
+    trees: Brackets | Iterable[Tree],
+    rules: HeadRules,
+    vocabulary: Vocabulary | None = None,
+    like: Treebank | None = None,
 ) -> Treebank:
     """Number trees and find their heads. With a `vocabulary`, other words are `<unk>`. Empty trees are left out.
 
     Held-out trees are numbered `like` the training trees, and those with a label that training lacks are left out.
     """
+    stream, names, kinds = (trees if isinstance(trees, Brackets) else Brackets(trees)).drain()
+    nodes = Nodes(*np.empty((4, np.count_nonzero(kinds[stream] == OPEN)), np.int32))
+    size = _nest(stream, kinds, nodes)
+    nodes = Nodes(*(column[:size] for column in nodes))
+    del stream
     words = like.vocabulary if like else vocabulary or Vocabulary()
     word_id = words.id if like or vocabulary else words.add
-    ids = {(ROOT_LABEL, False): 0}
+    word_ids = np.full(len(names) + 1, NONE, np.int32)
+    for token in _in_order(nodes.word, len(names)):
+        word_ids[token] = word_id(names[token])
+    word_ids[(word_ids == START_ID) | (word_ids == END_ID)] = UNKNOWN_ID
+    nodes.word[:] = word_ids[nodes.word]
+    used = {key: (names[key >> 1], bool(key & 1)) for key in _in_order(nodes.label, 2 * len(names))}
     if like:
-        ids = {(name, number < like.tag_count): number for number, name in enumerate(like.labels)}
-    label_limit = len(ids) if like else np.inf
-    label, word, end, head = columns = [array("i") for _ in Nodes._fields]
-    head_places: dict[tuple[int, ...], int] = {}
+        labels = [(name, number < like.tag_count) for number, name in enumerate(like.labels)]
+    else:
+        labels = sorted(dict.fromkeys([(ROOT_LABEL, False), *used.values()]), key=lambda label: not label[1])
+    numbers, label_ids = {label: number for number, label in enumerate(labels)}, np.zeros(2 * len(names), np.int32)
+    label_ids[list(used)] = [numbers.get(label, NONE) for label in used.values()]
+    nodes.label[:] = label_ids[nodes.label]
+    label_names, tag_count = tuple(name for name, _ in labels), sum(is_tag for _, is_tag in labels)
+    nodes = _without_strange_trees(nodes, tag_count) if like else nodes
+    _find_heads(nodes, rules.ranks(label_names, tag_count))
+    return Treebank(nodes, words, label_names, tag_count)
 
-    def add(tree: Tree) -> int:
-        node = len(label)
-        label.append(ids.setdefault((tree.label, bool(tree.word)), len(ids)))
-        word.append(word_id(tree.word) if tree.word else NONE)
-        end.append(node + 1)
-        head.append(NONE)
-        if tree.children:
-            children = [add(child) for child in tree.children]
-            if (rule := (label[node], *[label[child] for child in children])) not in head_places:
-                names, is_leaf = zip(*((child.label, bool(child.word)) for child in tree.children), strict=True)
-                head_places[rule] = rules.head(tree.label, names, is_leaf)
-            end[node], head[node] = len(label), children[head_places[rule]]
-        return node
 
-    for tree in trees:
-        if tree.children and max(label[(root := add(tree)) :]) >= label_limit:
-            for column in columns:
-                del column[root:]
-    nodes = Nodes(*(np.array(column, np.int32) for column in columns))
-    nodes.word[(nodes.word == START_ID) | (nodes.word == END_ID)] = UNKNOWN_ID
-    if like:
-        return Treebank(nodes, words, like.labels, like.tag_count)
-    ordered = sorted(ids, key=lambda key: not key[1])
-    renumbered = np.argsort([ids[key] for key in ordered]).astype(np.int32)
-    names, is_tag = zip(*ordered, strict=True)
-    return Treebank(nodes._replace(label=renumbered[nodes.label]), words, names, sum(is_tag))
+@kernel
+def _nest(stream: Ints, kinds: Ints, nodes: Nodes) -> int:
+    """Fill in nodes with tokens for words and labels, a label being doubled, plus one for a tag. Return how many."""
+    path, depth, size = np.empty(len(nodes.label), np.int32), 0, 0
+    for token in stream:
+        if kinds[token] == OPEN:
+            nodes.label[size], nodes.word[size], path[depth] = 2 * token, NONE, size
+            size, depth = size + 1, depth + 1
+        elif kinds[token] == WORD:
+            nodes.label[size - 1] += 1
+            nodes.word[size - 1] = token
+        else:
+            depth -= 1
+            nodes.end[path[depth]] = size
+            size -= depth == 0 and path[0] == size - 1
+    return size
+
+
+@kernel
+def _in_order(values: Ints, bound: int) -> list[int]:
+    """Return the distinct values, but for `NONE`, as they first appear."""
+    seen, found = np.zeros(bound, np.bool_), []
+    for value in values:
+        if value != NONE and not seen[value]:
+            seen[value] = True
+            found.append(value)
+    return found
+
+
+def _without_strange_trees(nodes: Nodes, root_label: int) -> Nodes:
+    tree = np.cumsum(nodes.label == root_label)
+    kept = ~np.isin(tree, tree[nodes.label == NONE])
+    end = nodes.end - np.cumsum(~kept, dtype=np.int32)
+    return Nodes(*(column[kept] for column in nodes._replace(end=end)))
+
+
+@hot_kernel
+def _find_heads(nodes: Nodes, ranks: Ints) -> None:
+    for node in range(len(nodes.label)):
+        nodes.head[node], best, child = NONE, 1 << 30, node + 1
+        while child < nodes.end[node]:
+            rank = ranks[nodes.label[node], nodes.label[child]]
+            if rank < best + (rank & 1):
+                nodes.head[node], best = child, rank
+            child = nodes.end[child]

@@ -125,10 +125,12 @@ def test_bad_trees_name_their_place(tmp_path, text, message):
 
 
 def test_head_rules_can_be_replaced(tmp_path):
-    children, leaves = ["DT", "NN", "NNS", "PP"], [True, True, True, False]
-    assert read_head_rules().head("NP", children, leaves) == 2
+    def head(label, rules):
+        return flatten([tree(f"({label} (DT a) (NN b) (NNS c) (PP (IN d)))")], rules).nodes.head[1] - 2
+
+    assert head("NP", read_head_rules()) == 2
     (tmp_path / "rules").write_text("NP left JJ NN|NNS\nVP right\n")
-    assert [read_head_rules(tmp_path / "rules").head(label, children, leaves) for label in ("NP", "VP")] == [1, 3]
+    assert [head(label, read_head_rules(tmp_path / "rules")) for label in ("NP", "VP")] == [1, 3]
     (tmp_path / "rules").write_text("NP up NN\n")
     with pytest.raises(LatticeLMError, match="rules:1"):
         read_head_rules(tmp_path / "rules")

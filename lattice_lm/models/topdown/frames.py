@@ -15,7 +15,6 @@ import numpy as np
 from lattice_lm.arrays import Ints
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.jit import hot_kernel
-from lattice_lm.syntax.heads import HeadRules
 from lattice_lm.text.vocabulary import START_ID
 
 FEATURES = (
@@ -52,24 +51,11 @@ class Grammar(NamedTuple):
     """Also the label that stands for none."""
     wrap: int
     head_rank: Ints
-    """By phrase and child: the lowest rank is the head. Among equals, the last wins if the rank is odd."""
+    """The `ranks` of the head rules, which give the head so far after each child."""
 
 
 def make_grammar(tag_count: int, head_rank: Ints) -> Grammar:
     return Grammar(tag_count, len(head_rank), len(head_rank) + 1, head_rank)
-
-
-def head_ranks(rules: HeadRules, labels: tuple[str, ...], tag_count: int) -> Ints:
-    """Restate head rules so that the head so far is known after each child."""
-    ranks = np.zeros((len(labels), len(labels)), np.int32)
-    for phrase in range(tag_count, len(labels)):
-        if not (searches := rules.searches.get(labels[phrase])):
-            ranks[phrase, tag_count:] = 2
-            continue
-        ranks[phrase] = 2 * len(searches) + searches[0].from_right
-        for rank, (from_right, wanted) in reversed(list(enumerate(searches))):
-            ranks[phrase, [name in wanted or "*" in wanted for name in labels]] = 2 * rank + from_right
-    return ranks
 
 
 def feature_columns(context: str) -> Ints:

@@ -16,7 +16,7 @@ from lattice_lm.estimate.table import EVENT, NODE, BackoffTable, distribution, o
 from lattice_lm.jit import kernel
 from lattice_lm.models.parser import TrainingTrees
 from lattice_lm.models.topdown.derivation import Derivations, derive, move_events, word_events
-from lattice_lm.models.topdown.frames import TAG, Grammar, feature_columns, head_ranks, make_grammar
+from lattice_lm.models.topdown.frames import TAG, Grammar, feature_columns, make_grammar
 from lattice_lm.models.topdown.lookahead import estimate_lookahead
 from lattice_lm.models.topdown.model import TopDownModel
 from lattice_lm.models.topdown.probabilities import Tables, WordForest, joined_tables
@@ -65,7 +65,7 @@ def train_topdown(trees: TrainingTrees, training: TopDownTraining, growth: Growt
             f"the trees have {len(bank.labels):,} labels, over the limit of {MAX_LABELS}; "
             "`lattice-lm trees` removes function tags and indices"
         )
-    grammar = make_grammar(bank.tag_count, head_ranks(trees.head_rules, bank.labels, bank.tag_count))
+    grammar = make_grammar(bank.tag_count, trees.head_rules.ranks(bank.labels, bank.tag_count))
     train = derive(grammar, bank.nodes)
     heldout = None if trees.heldout is None else derive(grammar, trees.heldout.nodes)
     return TopDownModel(
