@@ -7,10 +7,11 @@ from typing import Any
 
 from lattice_lm.errors import LatticeLMError, PathLike, file_error
 from lattice_lm.models.protocol import LanguageModel
+from lattice_lm.models.stored import StoredScore
 from lattice_lm.storage.container import is_container, read_container
 from lattice_lm.storage.settings import toml_value
 
-PLUGIN_PREFIX = "plugin:"
+PLUGIN_PREFIX, SCORE_PREFIX = _NOT_FILES = "plugin:", "score:"
 PLUGIN_GROUP = "lattice_lm.models"
 
 _CLASSES = {
@@ -35,11 +36,13 @@ def split_options(name: PathLike) -> tuple[str, dict[str, Any]]:
 
 
 def load_model(name: PathLike, options: Mapping[str, Any] | None = None) -> LanguageModel:
-    """Open one of our models, an ARPA file or `plugin:NAME`. Settings may follow the name as `,key=value`."""
+    """Open one of our models, an ARPA file, `plugin:NAME` or `score:NAME`. Settings may follow as `,key=value`."""
     path, written = split_options(name)
     settings = {**written, **(options or {})}
     if path.startswith(PLUGIN_PREFIX):
         return _load_plugin(path.removeprefix(PLUGIN_PREFIX), settings)
+    if path.startswith(SCORE_PREFIX):
+        return StoredScore(path.removeprefix(SCORE_PREFIX)).configured(settings)
     if not is_container(path):
         from lattice_lm.models.ngram.arpa import read_arpa_model
 
@@ -71,7 +74,7 @@ def _load_plugin(name: str, settings: Mapping[str, Any]) -> LanguageModel:
 def name_within(folder: PathLike, name: PathLike) -> str:
     """Return how a file in `folder` names a model, so that the two can be moved together."""
     text = os.fspath(name)
-    if text.startswith(PLUGIN_PREFIX):
+    if text.startswith(_NOT_FILES):
         return text
     parent, base = os.path.split(text)
     return os.path.relpath(os.path.join(os.path.realpath(parent), base), os.path.realpath(folder))
@@ -79,4 +82,4 @@ def name_within(folder: PathLike, name: PathLike) -> str:
 
 def name_from(folder: PathLike, name: str) -> str:
     """Undo `name_within`."""
-    return name if name.startswith(PLUGIN_PREFIX) else os.path.normpath(os.path.join(os.path.realpath(folder), name))
+    return name if name.startswith(_NOT_FILES) else os.path.normpath(os.path.join(os.path.realpath(folder), name))

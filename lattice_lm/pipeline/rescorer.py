@@ -15,6 +15,7 @@ from lattice_lm.lattice.prune import prune
 from lattice_lm.lattice.split import split
 from lattice_lm.models.loading import load_model
 from lattice_lm.models.protocol import LanguageModel
+from lattice_lm.models.stored import StoredScore
 from lattice_lm.models.unknown import UnknownWords, largest_ngram
 from lattice_lm.pipeline.scoring import subtract_lm, warn_of_unknown_words, weigh_among
 from lattice_lm.pipeline.totals import GRAPH, side_weights
@@ -44,7 +45,10 @@ class Rescorer:
         self.weights = weights.check()
         self.models = [load_model(model.path, model.settings) for model in weights.models] if models is None else models
         self.old = old or (load_model(weights.subtract_lm) if weights.subtract_lm else None)
-        self.names = score_names(self.models)
+        self._stored = [model.name for model in self.models if isinstance(model, StoredScore)]
+        if self._stored and (len(self._stored) < len(self.models) or self.old):
+            raise LatticeLMError("score:NAME goes with other stored scores only; add a model to the set with `score`")
+        self.names = self._stored or score_names(self.models)
         self.ngram = largest_ngram(self.models)
         self._unknown = UnknownWords(self.models) if self.models else None
         mixed = [model.weight for model, loaded in zip(weights.models, self.models, strict=True) if loaded.per_word]
@@ -76,7 +80,8 @@ class Rescorer:
             if not any(costs.any() for costs in own) and ACOUSTIC not in lattice.moved:
                 log.warning("%s: the lattice has no LM score and no --lm is given; acoustics alone decide", lattice.id)
             return lattice
-        warn_of_unknown_words(lattice, self.models)
+        if not self._stored:
+            warn_of_unknown_words(lattice, self.models)
         if self.ngram is None:
             return lattice
         side = side_weights(lattice, self.weights.first_pass_weight)
@@ -88,7 +93,9 @@ class Rescorer:
     def score(self, lattice: Lattice, skip_unused: bool = False) -> Lattice:
         """Add a score for each model, or with `skip_unused` for each that has a weight."""
         lattice = self.first_pass(lattice)
-        if self._unknown is None:
+        for name in self._stored:
+            lattice.score(name)
+        if self._unknown is None or self._stored:
             return lattice
         if self.models == [self.ngram]:
             return lattice.with_score(self.names[0], lattice.scores[_GUIDE]).without_scores([_GUIDE])
@@ -135,7 +142,8 @@ class Rescorer:
         if not self.models:
             return lattice
         weights = {name: model.weight for name, model in zip(self.names, self.weights.models, strict=True)}
-        mixed = {name: weights[name] for name, model in zip(self.names, self.models, strict=True) if model.per_word}
+        whole = {name for name, model in zip(self.names, self.models, strict=True) if not model.per_word}
+        mixed = {name: weight for name, weight in weights.items() if name not in lattice.moved | whole}
         if self.weights.mix == LINEAR and len(mixed) > 1:
             costs = linear_mix(lattice, {name: weight for name, weight in mixed.items() if weight})
             lattice = lattice.with_score(COMBINED, costs)

@@ -106,7 +106,7 @@ def tune(
     rescorer = adapted_rescorer(rescorer.with_weights(weights), stories, batch)
     if not is_all:
         dev = _tuning_set(score(rescorer), references, rescorer)
-    per_word = np.array([model.per_word for model in rescorer.models], bool)
+    per_word = dev.per_word
     if len(per_word) > 1 or dev.has_first_pass:
         trials = [
             tune_mix(dev, replace(weights, mix=mix), per_word, ranges) for mix in mixes[: 1 + (per_word.sum() > 1)]

@@ -35,7 +35,7 @@ class TuningSet:
         self.lattices = lattices
         self.references = [folded(references[lattice.id]) for lattice in lattices]
         self.word_count = sum(map(len, self.references))
-        self._per_word = np.array([model.per_word for model in rescorer.models], bool)
+        self.per_word = np.array([all(name not in one.moved for one in lattices) for name in rescorer.names], bool)
         self._words = folded([word for lattice in lattices for word in lattice.words])
         first_state = np.cumsum([0, *(lattice.state_count for lattice in lattices)])
         first_word = np.cumsum([0, *(len(lattice.words) for lattice in lattices)])
@@ -63,18 +63,18 @@ class TuningSet:
         self._first_pass = summed([{FIRST_PASS: 1.0}] * len(lattices))
         costs = [summed([{name: 1.0}] * len(lattices)) for name in rescorer.names]
         self._costs = np.array(costs).reshape(len(costs), len(word))
-        self._least = self._costs[self._per_word].min(axis=0, initial=np.inf)
-        self._likelihood = np.exp(self._least - self._costs[self._per_word])
+        self._least = self._costs[self.per_word].min(axis=0, initial=np.inf)
+        self._likelihood = np.exp(self._least - self._costs[self.per_word])
         self.has_first_pass = bool(rescorer.models) and bool(self._first_pass.any())
         self._known_errors: dict[bytes, int] = {}
 
     def language_costs(self, weights: Weights) -> Floats:
         weight = np.array([model.weight for model in weights.models])
         costs = self._side + weights.first_pass_weight * self._first_pass if weights.models else self._side
-        if weights.mix == LINEAR and self._per_word.sum() > 1:
-            share = weight[self._per_word] / weight[self._per_word].sum()
+        if weights.mix == LINEAR and self.per_word.sum() > 1:
+            share = weight[self.per_word] / weight[self.per_word].sum()
             costs = costs + self._least - np.log(share @ self._likelihood + 1e-300)
-            weight = np.where(self._per_word, 0.0, weight)
+            weight = np.where(self.per_word, 0.0, weight)
         return costs + weight @ self._costs if weight.any() else costs
 
     def errors(self, language_costs: Floats, lm_scale: float, word_penalty: float) -> int:
