@@ -1,5 +1,6 @@
 """The options that the commands on lattices share."""
 
+import enum
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
     from lattice_lm.pipeline.stories import Stories
 
 SOME_FAILED = 3
+
+
+class Mix(enum.StrEnum):
+    LINEAR = "linear"
+    LOG_LINEAR = "log-linear"
 
 
 def finite(value: float | None) -> float | None:
@@ -46,6 +52,7 @@ WordPenalty = Annotated[
     float | None, typer.Option(callback=finite, help="Cost of a word.", show_default="the lattice's")
 ]
 SubtractLm = Annotated[str | None, typer.Option(metavar="OLD", help="Take this model out of the graph cost first.")]
+MIX_HELP = "Sum weighted probabilities on each arc, or weighted costs."
 MODEL_HELP = "A model of ours, an ARPA file or plugin:NAME; settings may follow, as in parser.lm,beam=8."
 
 

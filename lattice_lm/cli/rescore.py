@@ -1,6 +1,5 @@
 """`rescore` and `tune`, which chain the stages."""
 
-import enum
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,10 +8,12 @@ import typer
 
 from lattice_lm.cli.commands import OptionGroup, command
 from lattice_lm.cli.options import (
+    MIX_HELP,
     MODEL_HELP,
     InputOptions,
     Lattices,
     LmScale,
+    Mix,
     Reference,
     StoryOptions,
     SubtractLm,
@@ -25,18 +26,13 @@ if TYPE_CHECKING:
     from lattice_lm.pipeline.weights import Weights
 
 
-class Mix(enum.StrEnum):
-    LINEAR = "linear"
-    LOG_LINEAR = "log-linear"
-
-
 @dataclass(frozen=True)
 class SystemOptions(OptionGroup):
     lm: Annotated[list[str] | None, typer.Option(metavar="MODEL", help=f"{MODEL_HELP} Repeat it to mix.")] = None
     weights: Annotated[Path | None, typer.Option(help="A file from `tune`; flags override it.")] = None
     lm_scale: LmScale = None
     word_penalty: WordPenalty = None
-    mix: Annotated[Mix | None, typer.Option(help="How models are mixed on each arc.")] = None
+    mix: Annotated[Mix | None, typer.Option(help=MIX_HELP)] = None
     subtract_lm: SubtractLm = None
     beam: Annotated[float | None, typer.Option(help="Of the first n-gram pass, in LM nats; inf for none.")] = None
     lattice_beam: Annotated[

@@ -9,9 +9,11 @@ import typer
 
 from lattice_lm.cli.commands import command
 from lattice_lm.cli.options import (
+    MIX_HELP,
     MODEL_HELP,
     InputOptions,
     Lattices,
+    Mix,
     ScaleOptions,
     SetOutput,
     StoryOptions,
@@ -126,7 +128,7 @@ def split_command(
     output: SetOutput,
     inputs: InputOptions,
     scales: ScaleOptions,
-    order: Annotated[int, typer.Option(min=0, help="All paths into a state will end in this many same words.")] = 2,
+    markov_order: Annotated[int, typer.Option(min=0, help="Paths into a state will share this many last words.")] = 2,
     tree: Annotated[bool, typer.Option("--tree", help="Split all the way, to a tree.")] = False,
     max_arcs: Annotated[int, typer.Option(min=1, help="The limit on a split lattice.")] = 2_000_000,
     min_posterior: Annotated[
@@ -135,11 +137,11 @@ def split_command(
 ) -> None:
     """Split states to a Markov order, or to a tree.
 
-    Example: lattice-lm split minimal --order 3 -o order3
+    Example: lattice-lm split minimal --markov-order 3 -o order3
     """
     from lattice_lm.lattice.split import split, split_to_tree
 
-    stage = split_to_tree if tree else functools.partial(split, order=order, min_posterior=min_posterior)
+    stage = split_to_tree if tree else functools.partial(split, order=markov_order, min_posterior=min_posterior)
     _run(lattices, output, inputs, scales, functools.partial(stage, max_arcs=max_arcs))
 
 
@@ -208,7 +210,7 @@ def combine_command(
     scales: ScaleOptions,
     output: InPlace = None,
     name: Annotated[str, typer.Option(help="The new score's name.")] = "combined",
-    log_linear: Annotated[bool, typer.Option("--log-linear", help="Sum costs instead of probabilities.")] = False,
+    mix: Annotated[Mix, typer.Option(help=MIX_HELP)] = Mix.LINEAR,
 ) -> None:
     """Mix the scores named by --score into a new one, which becomes the LM score.
 
@@ -218,6 +220,6 @@ def combine_command(
 
     if not scales.score:
         raise LatticeLMError("name the scores to mix, as in --score ngram=0.6 --score slm=0.4")
-    stage = functools.partial(combined, name, named_weights(scales.score), log_linear)
+    stage = functools.partial(combined, name, named_weights(scales.score), mix == Mix.LOG_LINEAR)
     with inputs.batch(lattices, output or lattices[0] / name) as batch:
         write_score(batch, output, name, Rescale(scales.lm_scale, scales.word_penalty), stage)

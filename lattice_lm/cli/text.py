@@ -42,7 +42,7 @@ def ppl_command(
     text: Text,
     lm: Models,
     stories: StoryOptions,
-    weight: Annotated[list[float] | None, typer.Option(help="One for each --lm.", show_default="equal")] = None,
+    model_weight: Annotated[list[float] | None, typer.Option(help="One for each --lm.", show_default="equal")] = None,
     surprisal: Annotated[Path | None, typer.Option(help="Also write each token's surprisal in bits, as TSV.")] = None,
     ids: Annotated[bool, typer.Option("--ids", help="Lines start with an id, as --utt2story implies.")] = False,
     as_json: Json = False,
@@ -59,7 +59,7 @@ def ppl_command(
     from lattice_lm.storage.writing import write_text
 
     models = adapted_models([load_model(name) for name in lm], stories.stories())
-    model = models[0] if len(models) == 1 and not weight else MixtureModel(models, weight or None)
+    model = models[0] if len(models) == 1 and not model_weight else MixtureModel(models, model_weight or None)
     if surprisal and not model.per_word:
         raise LatticeLMError("--surprisal needs a left-to-right model; this one scores whole sentences")
     with write_text(surprisal) if surprisal else nullcontext() as stream:

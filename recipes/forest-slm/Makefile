@@ -31,7 +31,7 @@ $(ALONE:%=$(EXP)/%.ppl): $(EXP)/%.ppl: $(EXP)/%.lm $(BENCHMARK)/test.txt.xz
 # $(call mixed,MODEL)
 define mixed
 $(EXP)/$(1)+trigram-%.ppl: $(EXP)/trigram.lm $(EXP)/$(1).lm $(BENCHMARK)/test.txt.xz
-	$$(TIMED) $(LLM) ppl $$(word 3,$$^) --lm $$< --weight $$* --lm $$(word 2,$$^) --weight $$(call rest,$$*) \
+	$$(TIMED) $(LLM) ppl $$(word 3,$$^) --lm $$< --model-weight $$* --lm $$(word 2,$$^) --model-weight $$(call rest,$$*) \
 	    $(PARALLEL) --json > $$@
 endef
 $(foreach model,kn-slm rf-slm,$(eval $(call mixed,$(model))))
@@ -76,7 +76,7 @@ $(EXP)/sets/minimized: $(EXP)/sets/determinized
 	$(LLM) minimize $< $(PARALLEL) -o $@
 
 $(EXP)/sets/lattice: $(EXP)/sets/minimized
-	$(LLM) split $< --order $(lattices.order) $(PARALLEL) -o $@
+	$(LLM) split $< --markov-order $(lattices.order) $(PARALLEL) -o $@
 
 $(EXP)/sets/%+trigram: $(EXP)/sets/% $(EXP)/books/slm.lm
 	$(LLM) score $< --lm $(EXP)/books/trigram.lm --mixed-with $(EXP)/books/slm.lm --name trigram $(PARALLEL) -o $@

@@ -63,13 +63,13 @@ $(SETS)/nbest-minimal: $(SETS)/nbest-tree
 	$(LLM) minimize $< $(PARALLEL) -o $@
 
 $(table-1.orders:%=$(SETS)/nbest-%): $(SETS)/nbest-%: $(SETS)/nbest-minimal
-	$(LLM) split $< --order $* $(PARALLEL) -o $@
+	$(LLM) split $< --markov-order $* $(PARALLEL) -o $@
 
 $(table-2.orders:%=$(SETS)/lattice-%): $(SETS)/lattice-%: $(SETS)/test-lattice
-	$(LLM) split $< --order $* $(PARALLEL) -o $@
+	$(LLM) split $< --markov-order $* $(PARALLEL) -o $@
 
 $(SETS)/dev: $(SETS)/dev-lattice
-	$(LLM) split $< --order 1 $(PARALLEL) -o $@
+	$(LLM) split $< --markov-order 1 $(PARALLEL) -o $@
 
 SHAPES := nbest-tree $(table-1.orders:%=nbest-%) $(table-2.orders:%=lattice-%)
 

@@ -25,7 +25,7 @@ def test_rescoring_mends_what_acoustics_got_wrong(cli, work):
 def test_the_stages_chain_to_what_rescore_gives(cli, work):
     cli("import", "in", "-o", "s0", "--lm-scale", 3)
     cli("score", "s0", "--lm", "tri.lm", "-o", "s1")
-    stages = [["prune"], ["determinize"], ["minimize", "--drop", "ngram"], ["push"], ["split", "--order", 2]]
+    stages = [["prune"], ["determinize"], ["minimize", "--drop", "ngram"], ["push"], ["split", "--markov-order", 2]]
     for number, (stage, *flags) in enumerate(stages, 1):
         cli(stage, f"s{number}", *flags, "-o", f"s{number + 1}")
     cli("score", "s6", "--lm", "tri.lm", "--name", "tri")
@@ -38,6 +38,8 @@ def test_the_stages_chain_to_what_rescore_gives(cli, work):
         assert lattice_lm.decode(ours).confidences == pytest.approx(lattice_lm.decode(chained).confidences, abs=0.02)
     cli("push", "s6", "-o", "moved")
     assert "whole paths only" in cli("combine", "moved", "--score", "tri", "--score", "bi", status=1).err
+    cli("combine", "moved", "--score", "tri=0.5", "--score", "bi=0.5", "--mix", "log-linear")
+    assert cli("best", "moved").out == RIGHT
     assert "give -o" in cli("score", "s0", "--lm", "tri.lm", status=1).err
 
 
