@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lattice_lm.cli.commands import STANDARD_OUTPUT, Json, Output, command, group, train
+from lattice_lm.cli.commands import command, group, train
+from lattice_lm.cli.shared import STANDARD_OUTPUT, Config, Json, ModelOutput, Output, Seed, output_option
 from lattice_lm.errors import LatticeLMError, file_error
 
 if TYPE_CHECKING:
@@ -20,7 +21,6 @@ adapt = group(
     "Example: lattice-lm adapt table triggers train.zh.tsv train.en.tsv -o zh-en.table",
 )
 
-Config = Annotated[Path | None, typer.Option(help="Settings in TOML; a flag overrides them.")]
 Table = Annotated[Path, typer.Argument(metavar="TABLE", help="A translation table.")]
 
 
@@ -55,15 +55,22 @@ def _write_rows(output: Path, rows: Iterable[Sequence[Any]], header: Sequence[st
 @command("story", train)
 def train_story_command(
     background: Annotated[Path, typer.Argument(metavar="NGRAM", help="The n-gram to adapt. It is named, not copied.")],
-    output: Output,
-    collection: Annotated[list[Path] | None, typer.Option(help="Documents to search. May be repeated.")] = None,
-    table: Annotated[list[Path] | None, typer.Option(help="Translates a foreign collection. May be repeated.")] = None,
-    topics: Annotated[Path | None, typer.Option(help="Spoken-language documents to cluster into topics.")] = None,
+    output: ModelOutput,
+    collection: Annotated[
+        list[Path] | None, typer.Option(metavar="DOCUMENTS", help="Documents to search. May be repeated.")
+    ] = None,
+    table: Annotated[
+        list[Path] | None,
+        typer.Option("--table", metavar="TABLE", help="Translates a foreign collection. May be repeated."),
+    ] = None,
+    topics: Annotated[
+        Path | None, typer.Option(metavar="DOCUMENTS", help="Spoken-language documents to cluster into topics.")
+    ] = None,
     clusters: Annotated[int | None, typer.Option(help="How many topics.", show_default="10")] = None,
     passage_words: Annotated[
         int | None, typer.Option(help="Cut documents into parts of this size; 0 keeps them whole.", show_default="2000")
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="Fixes the topics.", show_default="0")] = None,
+    seed: Seed = None,
     config: Config = None,
 ) -> None:
     """Make a model that adapts an n-gram to each story, given --utt2story when it is used.
@@ -92,7 +99,7 @@ def train_story_command(
 def table_command(
     method: Annotated[Method, typer.Argument(metavar="METHOD", help="dictionary, align, import, triggers or lsa.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="What the method reads.")],
-    output: Output,
+    output: Annotated[Path, output_option("TABLE", "The table to write.")],
     rank: Annotated[int | None, typer.Option(help="lsa: dimensions.", show_default="300")] = None,
     vcb: Annotated[list[Path] | None, typer.Option(help="import: GIZA++'s spoken, then foreign, .vcb file.")] = None,
     config: Config = None,
@@ -185,9 +192,16 @@ def _story_model(name: str) -> "StoryModel":
 @command("stories", adapt)
 def stories_command(
     first_pass: Annotated[Path, typer.Argument(metavar="HYP", help="The first pass's transcripts.")],
-    lm: Annotated[str, typer.Option(help="A story model, with any settings: story.lm,select=likelihood.")],
-    utt2story: Annotated[Path, typer.Option(help="Lines of `utterance story`.")],
-    ref: Annotated[Path | None, typer.Option(help="Print perplexity against the number of documents instead.")] = None,
+    lm: Annotated[
+        str, typer.Option(metavar="MODEL", help="A story model, with any settings: story.lm,select=likelihood.")
+    ],
+    utt2story: Annotated[Path, typer.Option(help="Each utterance's story.")],
+    ref: Annotated[
+        Path | None,
+        typer.Option(
+            "--ref", metavar="REF", help="References; prints perplexity against the number of documents instead."
+        ),
+    ] = None,
     plot: Annotated[Path | None, typer.Option(help="With --ref, draw that for four stories, as PNG or SVG.")] = None,
     output: Output = STANDARD_OUTPUT,
 ) -> None:

@@ -1,4 +1,4 @@
-"""How a function becomes a command, and the options that many commands share."""
+"""How a function becomes a command."""
 
 import functools
 import inspect
@@ -9,25 +9,25 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from lattice_lm.cli.help import Command, Group, page, set_metavar
 from lattice_lm.storage.reading import check_encoding, legacy_encoding
 
 Function = TypeVar("Function", bound=Callable[..., None])
 
-Output = Annotated[Path, typer.Option("--output", "-o", help="Where to write; - is standard output.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, help="Worker processes.", show_default="all cores")]
 _Encoding = Annotated[
-    str | None, typer.Option(help="Code page of input files that are not Unicode, such as latin-1 or gbk.")
+    str | None,
+    typer.Option(metavar="NAME", help="Code page of input files that are not Unicode, such as latin-1 or gbk."),
 ]
 _Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use a Dask cluster, or start one from a TOML file.")
 ]
-STANDARD_OUTPUT = Path("-")
 
 
 def _typer(**options: Any) -> typer.Typer:
     # Plain help: importing rich for it would take longer than everything else together.
     return typer.Typer(
+        cls=Group,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -37,17 +37,22 @@ def _typer(**options: Any) -> typer.Typer:
     )
 
 
-app = _typer()
+app = _typer(
+    **page(
+        "Rescore speech recognition lattices with better language models.\n\n"
+        "Example: lattice-lm rescore test/lattices --lm books.lm --lm-scale 9 -o hyp.txt"
+    )
+)
 
 
 def group(name: str, description: str) -> typer.Typer:
     """Add a command that has commands of its own."""
-    commands = _typer(help=description)
+    commands = _typer(**page(description))
     app.add_typer(commands, name=name)
     return commands
 
 
-train = group("train", "Train a language model.\n\nExample: lattice-lm train ngram text.txt --order 4 -o model.lm")
+train = group("train", "Train a language model.\n\nExample: lattice-lm train ngram text.txt --order 4 -o books.lm")
 
 
 def help_page(names: list[str]) -> str | None:
@@ -98,6 +103,8 @@ def command(name: str, parent: typer.Typer = app) -> Callable[[Function], Functi
                 parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
         spreads_work = any(parameter.name == "jobs" for parameter in parameters)
         parameters += [_option("scheduler", _Scheduler, None)] * spreads_work + [_option("encoding", _Encoding, None)]
+        for parameter in parameters:
+            set_metavar(parameter.annotation)
 
         @functools.wraps(function)
         def call(encoding: str | None, scheduler: str | None = None, **values: Any) -> None:
@@ -115,7 +122,7 @@ def command(name: str, parent: typer.Typer = app) -> Callable[[Function], Functi
 
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        parent.command(name)(call)
+        parent.command(name, cls=Command, **page(inspect.getdoc(function) or ""))(call)
         return function
 
     return register

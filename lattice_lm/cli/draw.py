@@ -9,8 +9,9 @@ from typing import Annotated
 
 import typer
 
-from lattice_lm.cli.commands import STANDARD_OUTPUT, command
+from lattice_lm.cli.commands import command
 from lattice_lm.cli.options import InputOptions, ScaleOptions
+from lattice_lm.cli.shared import STANDARD_OUTPUT, output_option
 from lattice_lm.errors import LatticeLMError, excerpt, file_error
 from lattice_lm.storage.reading import open_binary, wide_or_marked_encoding
 
@@ -44,14 +45,19 @@ def _tree_picture(path: Path, wanted: str) -> str:
 
 @command("draw")
 def draw_command(
-    source: Annotated[Path, typer.Argument(metavar="LATTICES|TREES", help="- is standard input.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="LATTICES|TREES", help="A file, folder or lattice set; - is standard input.")
+    ],
     inputs: InputOptions,
     scales: ScaleOptions,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .svg or .dot file.")] = STANDARD_OUTPUT,
+    output: Annotated[Path, output_option("FILE", "A .svg or .dot file.")] = STANDARD_OUTPUT,
     wanted: Annotated[
-        str | None, typer.Option("--id", help="An utterance's id, or a tree's number.", show_default="the first")
+        str | None,
+        typer.Option("--id", metavar="ID", help="An utterance's id, or a tree's number.", show_default="the first"),
     ] = None,
-    ref: Annotated[Path | None, typer.Option(help="References, to mark the oracle path.")] = None,
+    ref: Annotated[
+        Path | None, typer.Option("--ref", metavar="REF", help="References, to mark the oracle path.")
+    ] = None,
     extra_arcs: Annotated[int, typer.Option(min=0, help="Arcs to show besides the marked paths.")] = 30,
 ) -> None:
     """Draw one lattice, with its best and oracle paths marked, or one parse tree. SVG needs Graphviz.

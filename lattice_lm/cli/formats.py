@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lattice_lm.cli.commands import OptionGroup, command
+from lattice_lm.cli.shared import output_option
 from lattice_lm.errors import LatticeLMError, file_error
 
 if TYPE_CHECKING:
@@ -32,9 +33,7 @@ class FormatOptions(OptionGroup):
 @command("convert")
 def convert_command(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="An n-gram model: ours, or an ARPA file.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", help="With .arpa in its name ARPA, with .fst a grammar, else our form.")
-    ],
+    output: Annotated[Path, output_option("MODEL", "A name with .arpa in it gives ARPA, and one with .fst a grammar.")],
     symbols: Annotated[Path | None, typer.Option(help="A words.txt with #0, to number a grammar's words by.")] = None,
 ) -> None:
     """Convert an n-gram model to ARPA, to an OpenFst grammar, or to our own form, which opens at once.

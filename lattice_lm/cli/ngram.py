@@ -7,9 +7,8 @@ from typing import Annotated
 import typer
 
 from lattice_lm.cli.commands import Jobs, command, train
+from lattice_lm.cli.shared import TEXT_HELP, Forest, ModelOutput, PoolHeldout, Seed, Vocab
 from lattice_lm.errors import LatticeLMError
-
-ModelOutput = Annotated[Path, typer.Option("--output", "-o", help="The model; a name with .arpa in it gives ARPA.")]
 
 
 def _cutoffs(text: str) -> tuple[int, ...]:
@@ -26,22 +25,30 @@ def _size_in_bytes(text: str) -> float:
 
 @command("ngram", train)
 def train_ngram_command(
-    texts: Annotated[list[Path], typer.Argument(metavar="TEXT...", help="Tokenized text, one sentence a line.")],
+    texts: Annotated[list[Path], typer.Argument(metavar="TEXT...", help=TEXT_HELP)],
     output: ModelOutput,
     order: Annotated[int, typer.Option(min=1, max=64, help="Words in an n-gram.")] = 4,
-    vocab: Annotated[Path | None, typer.Option(help="A fixed vocabulary; other words become <unk>.")] = None,
-    cutoffs: Annotated[str, typer.Option(help="Drop bigrams, trigrams, … seen this often or less: 0,1,1.")] = "",
+    vocab: Vocab = None,
+    cutoffs: Annotated[
+        str, typer.Option(metavar="LIST", help="Drop bigrams, trigrams, … seen this often or less: 0,1,1.")
+    ] = "",
     single_discount: Annotated[
         bool, typer.Option("--single-discount", help="Plain, not modified, Kneser-Ney.")
     ] = False,
-    heldout: Annotated[Path | None, typer.Option(help="Text to fit the discounts to, or to prune a forest on.")] = None,
-    forest: Annotated[int, typer.Option(min=0, help="Grow a random forest of this many trees.")] = 0,
-    pool_heldout: Annotated[bool, typer.Option("--pool-heldout", help="Count it too, once trees are pruned.")] = False,
-    seed: Annotated[int, typer.Option(min=0, help="Fixes the forest.")] = 0,
-    memory: Annotated[str | None, typer.Option(help="Spill to the output's folder past this size, as in 4G.")] = None,
+    heldout: Annotated[
+        Path | None, typer.Option(metavar="TEXT", help="To fit the smoothing to, or to prune a forest on.")
+    ] = None,
+    forest: Forest = None,
+    pool_heldout: PoolHeldout = False,
+    seed: Seed = None,
+    memory: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="Spill to the output's folder past this size, as in 4G.")
+    ] = None,
     jobs: Jobs = None,
 ) -> None:
     """Train a Kneser-Ney n-gram model, or a random forest over the same histories.
+
+    An output with .arpa in its name is written as ARPA.
 
     Example: lattice-lm train ngram books.txt.xz --order 4 -o books.lm
     """
@@ -64,5 +71,5 @@ def train_ngram_command(
     from lattice_lm.models.forest_ngram import train_forest_ngram
 
     train_forest_ngram(
-        texts, settings, vocabulary, heldout, output, trees=forest, pool_heldout=pool_heldout, seed=seed, jobs=jobs
+        texts, settings, vocabulary, heldout, output, trees=forest, pool_heldout=pool_heldout, seed=seed or 0, jobs=jobs
     )

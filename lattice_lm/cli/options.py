@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lattice_lm.cli.commands import STANDARD_OUTPUT, Jobs, OptionGroup
+from lattice_lm.cli.commands import Jobs, OptionGroup
 from lattice_lm.cli.formats import FormatOptions
+from lattice_lm.cli.shared import SOME_FAILED, STANDARD_OUTPUT, Strict, output_option
 from lattice_lm.errors import LatticeLMError
 
 if TYPE_CHECKING:
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
     from lattice_lm.pipeline.outputs import Outputs
     from lattice_lm.pipeline.stages import Rescale
     from lattice_lm.pipeline.stories import Stories
-
-SOME_FAILED = 3
 
 
 class Mix(enum.StrEnum):
@@ -43,17 +42,19 @@ def not_negative(value: float | None) -> float | None:
 Lattices = Annotated[
     list[Path], typer.Argument(metavar="LATTICES...", help="Files, folders or lattice sets; - is standard input.")
 ]
-SetOutput = Annotated[Path, typer.Option("--output", "-o", help="The lattice set to write.")]
-Reference = Annotated[Path, typer.Option("--ref", help="The reference transcripts.")]
+SetOutput = Annotated[Path, output_option("SET", "The lattice set to write.")]
+Reference = Annotated[Path, typer.Option("--ref", metavar="REF", help="References, as Kaldi text or sclite trn.")]
+Count = Annotated[int, typer.Option("--count", "-n", min=1, max=1_000_000, help="Strings in an N-best list.")]
 LmScale = Annotated[
     float | None, typer.Option(callback=finite, help="Weight of LM costs.", show_default="the lattice's")
 ]
 WordPenalty = Annotated[
     float | None, typer.Option(callback=finite, help="Cost of a word.", show_default="the lattice's")
 ]
-SubtractLm = Annotated[str | None, typer.Option(metavar="OLD", help="Take this model out of the graph cost first.")]
+SubtractLm = Annotated[
+    str | None, typer.Option(metavar="MODEL", help="Take this first-pass model out of the graph cost.")
+]
 MIX_HELP = "Sum weighted probabilities on each arc, or weighted costs."
-MODEL_HELP = "A model of ours, an ARPA file or plugin:NAME; settings may follow, as in parser.lm,beam=8."
 
 
 def named_weights(items: list[str]) -> dict[str, float]:
@@ -74,8 +75,8 @@ def named_weights(items: list[str]) -> dict[str, float]:
 class InputOptions(FormatOptions):
     word_map: Annotated[Path | None, typer.Option(help="Lines of a word and its new spelling.")] = None
     lowercase: Annotated[bool, typer.Option("--lowercase", help="Put the lattices' words in lower case.")] = False
-    uppercase: Annotated[bool, typer.Option("--uppercase", help="Put them in upper case.")] = False
-    strict: Annotated[bool, typer.Option("--strict", help="Stop at the first bad utterance.")] = False
+    uppercase: Annotated[bool, typer.Option("--uppercase", help="Put the lattices' words in upper case.")] = False
+    strict: Strict = False
     jobs: Jobs = None
 
     @contextmanager
@@ -115,7 +116,8 @@ class ScaleOptions(OptionGroup):
 class StoryOptions(OptionGroup):
     utt2story: Annotated[Path | None, typer.Option(help="Each utterance's story, for a story model.")] = None
     first_pass: Annotated[
-        Path | None, typer.Option(help="Transcripts to adapt to.", show_default="the n-gram's best paths")
+        Path | None,
+        typer.Option(metavar="HYP", help="Transcripts to adapt to.", show_default="the n-gram's best paths"),
     ] = None
 
     def stories(self) -> "Stories":
@@ -126,7 +128,7 @@ class StoryOptions(OptionGroup):
 
 @dataclass(frozen=True)
 class TranscriptOptions(OptionGroup):
-    output: Annotated[Path, typer.Option("--output", "-o", help="The transcripts.")] = STANDARD_OUTPUT
+    output: Annotated[Path, output_option("HYP", "The transcripts to write.")] = STANDARD_OUTPUT
     trn: Annotated[bool, typer.Option("--trn", help="Write them as sclite's trn, not as Kaldi text.")] = False
     ctm: Annotated[Path | None, typer.Option(help="Also write word times and confidences.")] = None
     costs: Annotated[Path | None, typer.Option(help="Also write each model's cost of each word, for `report`.")] = None

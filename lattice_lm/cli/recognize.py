@@ -6,16 +6,16 @@ from typing import Annotated
 import typer
 
 from lattice_lm.cli.commands import Jobs, command
-from lattice_lm.cli.options import SOME_FAILED
+from lattice_lm.cli.shared import SOME_FAILED, Strict, output_option
 
 
 @command("recognize")
 def recognize_command(
     audio: Annotated[list[Path], typer.Argument(metavar="AUDIO...", help="Files or folders; one utterance a file.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="A folder for lattices/, first-pass.txt and utt2dur.")],
+    output: Annotated[Path, output_option("FOLDER", "Where to write lattices/, first-pass.txt and utt2dur.")],
     min_posterior: Annotated[float, typer.Option(min=0, max=1, help="Drop links less likely than this.")] = 1e-5,
     config: Annotated[Path | None, typer.Option(help="PocketSphinx's settings as TOML: hmm, dict, lm, beam…")] = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Stop at the first bad file.")] = False,
+    strict: Strict = False,
     jobs: Jobs = None,
 ) -> None:
     """Decode audio into lattices and first-pass transcripts with PocketSphinx (the audio extra).

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from lattice_lm.cli.commands import Output, command
+from lattice_lm.cli.commands import command
 from lattice_lm.cli.scoring import ScoringOptions
+from lattice_lm.cli.shared import Output
 from lattice_lm.errors import LatticeLMError
 
 
@@ -36,19 +37,23 @@ def _by_name(option: str, values: list[str] | None) -> dict[str, Path]:
 def report_command(
     output: Output,
     options: ScoringOptions,
-    ref: Annotated[Path | None, typer.Option(help="The references.")] = None,
+    ref: Annotated[
+        Path | None, typer.Option("--ref", metavar="REF", help="References, as Kaldi text or sclite trn.")
+    ] = None,
     hyp: Annotated[list[str] | None, _named("A system's hypotheses; the first is the baseline.")] = None,
     utt2spk: Annotated[Path | None, typer.Option(help="Each utterance's speaker.")] = None,
     costs: Annotated[list[Path] | None, typer.Option(help="From rescore --costs. May be repeated.")] = None,
     surface: Annotated[list[str] | None, _named("From tune --surface.")] = None,
     table: Annotated[list[str] | None, _named("A table with tabs and a header row.")] = None,
     plot: Annotated[list[str] | None, _named("A PNG, JPEG or SVG picture.")] = None,
-    title: Annotated[str, typer.Option(help="The page's heading.")] = "Rescoring report",
-    note: Annotated[list[str] | None, typer.Option(help="A paragraph under the heading. May be repeated.")] = None,
+    title: Annotated[str, typer.Option(metavar="TEXT", help="The page's heading.")] = "Rescoring report",
+    note: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="A paragraph under the heading. May be repeated.")
+    ] = None,
 ) -> None:
     """Write one HTML page, which opens offline, that compares systems down to single words.
 
-    Example: lattice-lm report --ref text --hyp baseline=first-pass.txt --hyp 4-gram=hyp.txt -o report.html
+    Example: lattice-lm report --ref test/text --hyp baseline=first-pass.txt --hyp 4-gram=hyp.txt -o report.html
     """
     if (ref is None) != (not hyp) or (not hyp and (utt2spk or costs)):
         raise LatticeLMError("--ref and --hyp go together, and --utt2spk and --costs need both")

@@ -9,7 +9,6 @@ import typer
 from lattice_lm.cli.commands import OptionGroup, command
 from lattice_lm.cli.options import (
     MIX_HELP,
-    MODEL_HELP,
     InputOptions,
     Lattices,
     LmScale,
@@ -20,6 +19,7 @@ from lattice_lm.cli.options import (
     TranscriptOptions,
     WordPenalty,
 )
+from lattice_lm.cli.shared import MODEL_HELP, output_option
 from lattice_lm.errors import LatticeLMError
 
 if TYPE_CHECKING:
@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class SystemOptions(OptionGroup):
     lm: Annotated[list[str] | None, typer.Option(metavar="MODEL", help=f"{MODEL_HELP} Repeat it to mix.")] = None
-    weights: Annotated[Path | None, typer.Option(help="A file from `tune`; flags override it.")] = None
+    weights: Annotated[
+        Path | None, typer.Option("--weights", metavar="WEIGHTS", help="A file from `tune`; flags override it.")
+    ] = None
     lm_scale: LmScale = None
     word_penalty: WordPenalty = None
     mix: Annotated[Mix | None, typer.Option(help=MIX_HELP)] = None
@@ -69,7 +71,7 @@ def rescore_command(
     wanted: TranscriptOptions,
     stories: StoryOptions,
     inputs: InputOptions,
-    lattices_out: Annotated[Path | None, typer.Option(help="Also write the rescored lattices, as a set.")] = None,
+    lattices_out: Annotated[Path | None, typer.Option(metavar="SET", help="Also write the rescored lattices.")] = None,
 ) -> None:
     """Rescore lattices or N-best lists and write the best transcripts.
 
@@ -97,7 +99,7 @@ Range = tuple[float, float]
 def tune_command(
     lattices: Lattices,
     ref: Reference,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The weights file to write.")],
+    output: Annotated[Path, output_option("WEIGHTS", "The weights file to write.")],
     system: SystemOptions,
     stories: StoryOptions,
     inputs: InputOptions,

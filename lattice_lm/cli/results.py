@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lattice_lm.cli.commands import STANDARD_OUTPUT, Json, command
-from lattice_lm.cli.options import InputOptions, Lattices, Reference, ScaleOptions, TranscriptOptions
+from lattice_lm.cli.commands import command
+from lattice_lm.cli.options import Count, InputOptions, Lattices, Reference, ScaleOptions, TranscriptOptions
+from lattice_lm.cli.shared import STANDARD_OUTPUT, Json, output_option
 
 if TYPE_CHECKING:
     from lattice_lm.pipeline.stages import Size
@@ -65,7 +66,7 @@ def oracle_command(
     lattices: Lattices,
     ref: Reference,
     inputs: InputOptions,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Also write the oracle paths.")] = None,
+    output: Annotated[Path | None, output_option("HYP", "Also write the oracle paths.")] = None,
     as_json: Json = False,
 ) -> None:
     """Print the word error rate of the paths that are closest to the references.
@@ -94,11 +95,11 @@ def oracle_command(
 @command("export")
 def export_command(
     lattices: Lattices,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A file, or a folder where each lattice is a file.")],
+    output: Annotated[Path, output_option("PATH", "A file, or a folder where each lattice is a file.")],
     inputs: InputOptions,
     scales: ScaleOptions,
-    to: Annotated[str, typer.Option("--format", help=f"{EXPORT_FORMATS}.")] = "slf",
-    count: Annotated[int, typer.Option("--count", "-n", min=1, max=1_000_000, help="Strings in an N-best list.")] = 100,
+    to: Annotated[str, typer.Option("--format", metavar="NAME", help=f"{EXPORT_FORMATS}.")] = "slf",
+    count: Count = 100,
 ) -> None:
     """Write lattices in another tool's format. Kaldi's number their words by --symbols.
 

@@ -19,7 +19,4 @@ def _print_version(wanted: bool) -> None:
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Rescore speech recognition lattices with better language models.
-
-    Example: lattice-lm rescore lattices/ --lm books.lm --lm-scale 9 -o hyp.txt
-    """
+    """Typer needs a function to hang the options on."""

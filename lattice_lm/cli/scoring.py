@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lattice_lm.cli.commands import Json, OptionGroup, command
+from lattice_lm.cli.commands import OptionGroup, command
+from lattice_lm.cli.shared import Json, Seed
 
 if TYPE_CHECKING:
     from lattice_lm.evaluate.summary import Scorer
 
-Reference = Annotated[Path, typer.Argument(metavar="REF", help="References, as Kaldi text or sclite trn.")]
+_References = Annotated[Path, typer.Argument(metavar="REF", help="References, as Kaldi text or sclite trn.")]
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class ScoringOptions(OptionGroup):
 
 @command("wer")
 def wer_command(
-    reference: Reference,
+    reference: _References,
     hypothesis: Annotated[Path, typer.Argument(metavar="HYP", help="Hypotheses, in either form.")],
     options: ScoringOptions,
     utt2spk: Annotated[Path | None, typer.Option(help="Each utterance's speaker; adds a table by speaker.")] = None,
@@ -47,16 +48,16 @@ def wer_command(
 
 @command("compare")
 def compare_command(
-    reference: Reference,
+    reference: _References,
     first: Annotated[Path, typer.Argument(metavar="HYP_A", help="The baseline's hypotheses.")],
     second: Annotated[Path, typer.Argument(metavar="HYP_B", help="The other system's.")],
     options: ScoringOptions,
-    utt2spk: Annotated[Path | None, typer.Option(help="Resample these speakers instead of utterances.")] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Fixes the bootstrap.")] = 0,
+    utt2spk: Annotated[Path | None, typer.Option(help="Each utterance's speaker; resamples speakers.")] = None,
+    seed: Seed = None,
     as_json: Json = False,
 ) -> None:
     """Test whether two systems differ, by NIST's MAPSSWE test and a bootstrap interval.
 
     Example: lattice-lm compare test/text first-pass.txt rescored.txt
     """
-    options.scorer().print_comparison(reference, first, second, as_json, utt2spk, seed)
+    options.scorer().print_comparison(reference, first, second, as_json, utt2spk, seed or 0)

@@ -10,7 +10,7 @@ import typer
 from lattice_lm.cli.commands import command
 from lattice_lm.cli.options import (
     MIX_HELP,
-    MODEL_HELP,
+    Count,
     InputOptions,
     Lattices,
     Mix,
@@ -21,12 +21,12 @@ from lattice_lm.cli.options import (
     named_weights,
     not_negative,
 )
+from lattice_lm.cli.shared import MODEL_HELP, output_option
 from lattice_lm.errors import LatticeLMError
 
 Beam = Annotated[float, typer.Option(callback=not_negative, help="In LM nats: a path's total over the LM scale.")]
-InPlace = Annotated[
-    Path | None, typer.Option("--output", "-o", help="A new set to write.", show_default="add to the set read")
-]
+Drop = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this score out. May be repeated.")]
+InPlace = Annotated[Path | None, output_option("SET", "A new set to write.", show_default="add to the set read")]
 
 
 class Shape(enum.StrEnum):
@@ -100,9 +100,11 @@ def minimize_command(
     output: SetOutput,
     inputs: InputOptions,
     scales: ScaleOptions,
-    drop: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this score out, to merge more.")] = None,
+    drop: Drop = None,
 ) -> None:
     """Merge the states whose futures agree under every score. Determinize first for a minimal lattice.
+
+    The fewer scores are kept, the more states merge.
 
     Example: lattice-lm minimize deterministic --drop ngram -o minimal
     """
@@ -151,9 +153,9 @@ def nbest_command(
     output: SetOutput,
     inputs: InputOptions,
     scales: ScaleOptions,
-    count: Annotated[int, typer.Option("--count", "-n", min=1, max=1_000_000, help="How many strings.")] = 100,
+    count: Count = 100,
     shape: Annotated[Shape, typer.Option(help="Separate paths, a prefix tree or a minimal lattice.")] = Shape.TREE,
-    drop: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this score out afterwards.")] = None,
+    drop: Drop = None,
 ) -> None:
     """Keep the best distinct word strings. `export` writes them as a list.
 
@@ -173,7 +175,10 @@ def score_command(
     scales: ScaleOptions,
     stories: StoryOptions,
     output: InPlace = None,
-    name: Annotated[str | None, typer.Option(help="The score's name.", show_default="the model's kind")] = None,
+    name: Annotated[
+        str | None,
+        typer.Option("--name", metavar="NAME", help="The new score's name.", show_default="the model's kind"),
+    ] = None,
     beam: Annotated[
         float, typer.Option(callback=not_negative, help="What the first n-gram keeps in a new set; inf for all.")
     ] = 8.0,
@@ -209,7 +214,7 @@ def combine_command(
     inputs: InputOptions,
     scales: ScaleOptions,
     output: InPlace = None,
-    name: Annotated[str, typer.Option(help="The new score's name.")] = "combined",
+    name: Annotated[str, typer.Option("--name", metavar="NAME", help="The new score's name.")] = "combined",
     mix: Annotated[Mix, typer.Option(help=MIX_HELP)] = Mix.LINEAR,
 ) -> None:
     """Mix the scores named by --score into a new one, which becomes the LM score.

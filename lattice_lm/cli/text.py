@@ -1,6 +1,5 @@
 """Commands on text: `ppl`, `train mixture` and `normalize`."""
 
-import enum
 import json
 import logging
 from collections.abc import Iterator
@@ -10,8 +9,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lattice_lm.cli.commands import STANDARD_OUTPUT, Jobs, Json, Output, command, train
-from lattice_lm.cli.options import MODEL_HELP, StoryOptions
+from lattice_lm.cli.commands import Jobs, command, train
+from lattice_lm.cli.options import StoryOptions
+from lattice_lm.cli.shared import (
+    MODEL_HELP,
+    STANDARD_OUTPUT,
+    Ids,
+    Json,
+    ModelOutput,
+    Numbers,
+    NumberStyle,
+    Output,
+    Text,
+)
 from lattice_lm.errors import LatticeLMError, file_error
 
 if TYPE_CHECKING:
@@ -19,7 +29,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-Text = Annotated[Path, typer.Argument(metavar="TEXT", help="Tokenized text, one sentence a line.")]
 Models = Annotated[list[str], typer.Option("--lm", metavar="MODEL", help=f"{MODEL_HELP} Repeat it to mix.")]
 
 
@@ -44,11 +53,13 @@ def ppl_command(
     stories: StoryOptions,
     model_weight: Annotated[list[float] | None, typer.Option(help="One for each --lm.", show_default="equal")] = None,
     surprisal: Annotated[Path | None, typer.Option(help="Also write each token's surprisal in bits, as TSV.")] = None,
-    ids: Annotated[bool, typer.Option("--ids", help="Lines start with an id, as --utt2story implies.")] = False,
+    ids: Ids = False,
     as_json: Json = False,
     jobs: Jobs = None,
 ) -> None:
     """Print the perplexity of a text. The sentence end is a token, and empty lines are skipped.
+
+    --utt2story implies --ids.
 
     Example: lattice-lm ppl test.txt --lm books.lm --surprisal words.tsv
     """
@@ -78,10 +89,10 @@ def ppl_command(
 def train_mixture_command(
     text: Text,
     lm: Models,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The mixture, which names its models.")],
+    output: ModelOutput,
     jobs: Jobs = None,
 ) -> None:
-    """Fit the weights of a linear mixture to held-out text by EM.
+    """Fit the weights of a linear mixture to held-out text by EM. The models are named, not copied.
 
     Example: lattice-lm train mixture dev.txt --lm trigram.lm --lm slm.lm -o mixed.lm
     """
@@ -94,17 +105,11 @@ def train_mixture_command(
     log.info("weights: %s", ", ".join(f"{name} {weight:.4f}" for name, weight in zip(lm, weights, strict=True)))
 
 
-class Numbers(enum.StrEnum):
-    SPELL = "spell"
-    N = "N"
-    KEEP = "keep"
-
-
 @command("normalize")
 def normalize_command(
     texts: Annotated[list[Path], typer.Argument(metavar="TEXT...", help="Running text; empty lines part paragraphs.")],
     output: Output = STANDARD_OUTPUT,
-    numbers: Annotated[Numbers, typer.Option(help="Spell them in English, write N, or keep them.")] = Numbers.SPELL,
+    numbers: Numbers = NumberStyle.SPELL,
     keep_lines: Annotated[bool, typer.Option("--keep-lines", help="Each line is a sentence already.")] = False,
 ) -> None:
     """Turn raw text into speech-like sentences, one a line, with an empty line between files.

@@ -7,9 +7,20 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from lattice_lm.cli.commands import STANDARD_OUTPUT, Jobs, Json, OptionGroup, Output, command
-from lattice_lm.cli.text import Numbers
-from lattice_lm.errors import file_error
+from lattice_lm.cli.commands import Jobs, OptionGroup, command
+from lattice_lm.cli.shared import (
+    STANDARD_OUTPUT,
+    Config,
+    Ids,
+    Json,
+    Numbers,
+    NumberStyle,
+    Output,
+    SplitClitics,
+    Text,
+    Vocab,
+)
+from lattice_lm.errors import LatticeLMError, file_error
 
 if TYPE_CHECKING:
     from lattice_lm.models.parser import TrainingTrees
@@ -23,10 +34,12 @@ Trees = Annotated[
 
 @dataclass(frozen=True)
 class TreeTraining(OptionGroup):
-    heldout: Annotated[Path | None, typer.Option(metavar="TREES", help="Trees to fit the smoothing to.")] = None
-    vocab: Annotated[Path | None, typer.Option(help="A fixed vocabulary; other words become <unk>.")] = None
+    heldout: Annotated[
+        Path | None, typer.Option(metavar="TREES", help="To fit the smoothing to, and to prune a forest on.")
+    ] = None
+    vocab: Vocab = None
     head_rules: Annotated[Path | None, typer.Option(help="Head rules, if not the Penn Treebank's.")] = None
-    config: Annotated[Path | None, typer.Option(help="A TOML file of training settings; flags override it.")] = None
+    config: Config = None
 
     def read(self, trees: list[Path]) -> "TrainingTrees":
         from lattice_lm.models.parser import read_training_trees
@@ -34,24 +47,34 @@ class TreeTraining(OptionGroup):
         return read_training_trees(trees, self.heldout, self.head_rules, self.vocab)
 
     def settings(self, defaults: Settings, **flags: Any) -> Settings:
-        """Return `defaults` changed by `--config`, and then by those of `flags` that are not None."""
+        """Return `defaults` changed by `--config`, and then by those of `flags` that are not None.
+
+        Every parser's settings have `forest` and `seed`, which are checked here.
+        """
         from lattice_lm.storage.settings import read_toml, updated
 
         if self.config is not None:
             defaults = updated(defaults, read_toml(self.config), self.config)
-        return updated(defaults, flags)
+        settings: Any = updated(defaults, flags)
+        if min(settings.forest, settings.seed) < 0:
+            raise LatticeLMError("forest and seed must not be negative")
+        if settings.forest and self.heldout is None:
+            raise LatticeLMError("--forest needs --heldout TREES, on which its trees are pruned")
+        return settings
 
 
 @command("parse")
 def parse_command(
-    text: Annotated[Path, typer.Argument(metavar="TEXT", help="Tokenized text, one sentence a line.")],
+    text: Text,
     lm: Annotated[str, typer.Option(metavar="MODEL", help="A parser, with any settings: parser.lm,beam=6.")],
     output: Output = STANDARD_OUTPUT,
-    split_clitics: Annotated[bool, typer.Option("--split-clitics", help="Print don't as the leaves do n't.")] = False,
-    ids: Annotated[bool, typer.Option("--ids", help="Lines start with an id, which is printed too.")] = False,
+    split_clitics: SplitClitics = False,
+    ids: Ids = False,
     jobs: Jobs = None,
 ) -> None:
-    """Print one bracketed tree for each line of text. For each lattice's best tree, give `rescore`'s output and --ids.
+    """Print one bracketed tree for each line of text.
+
+    With --ids, each tree follows its id; `rescore`'s output then gives each lattice's best tree.
 
     Example: lattice-lm parse text.txt --lm parser.lm -o text.trees
     """
@@ -78,10 +101,10 @@ def parse_command(
 def trees_command(
     trees: Trees,
     output: Output = STANDARD_OUTPUT,
-    numbers: Annotated[Numbers, typer.Option(help="Spell in English, map to N, or keep.")] = Numbers.SPELL,
+    numbers: Numbers = NumberStyle.SPELL,
     as_given: Annotated[bool, typer.Option("--as-given", help="Only convert: keep every word and label.")] = False,
     text: Annotated[bool, typer.Option("--text", help="Print the trees' words, with do n't as don't.")] = False,
-    split_clitics: Annotated[bool, typer.Option("--split-clitics", help="With --text, one word a leaf.")] = False,
+    split_clitics: SplitClitics = False,
 ) -> None:
     """Make trees speech-like and print one a line: no punctuation, traces or function tags, in lower case.
 

@@ -1,0 +1,44 @@
+"""The arguments and options that commands of several kinds take. Those on lattices are in `options`."""
+
+import enum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+STANDARD_OUTPUT = Path("-")
+SOME_FAILED = 3
+
+MODEL_HELP = "A model of ours, an ARPA file or plugin:NAME; settings may follow, as in parser.lm,beam=8."
+TEXT_HELP = "Tokenized text, one sentence a line."
+
+
+def output_option(metavar: str, help_text: str, **more: Any) -> Any:
+    return typer.Option("--output", "-o", metavar=metavar, help=help_text, **more)
+
+
+class NumberStyle(enum.StrEnum):
+    SPELL = "spell"
+    N = "N"
+    KEEP = "keep"
+
+
+Output = Annotated[Path, output_option("FILE", "Where to write; - is standard output.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Stop at the first bad utterance.")]
+
+Text = Annotated[Path, typer.Argument(metavar="TEXT", help=TEXT_HELP)]
+Ids = Annotated[bool, typer.Option("--ids", help="Each line starts with an id, as in Kaldi's text.")]
+Numbers = Annotated[NumberStyle, typer.Option(help="Spell numbers in English, write N for them, or keep them.")]
+SplitClitics = Annotated[bool, typer.Option("--split-clitics", help="Print don't as the treebank's two words, do n't.")]
+
+ModelOutput = Annotated[Path, output_option("MODEL", "The model to write.")]
+Config = Annotated[Path | None, typer.Option(help="Settings in TOML; flags override them.")]
+Vocab = Annotated[Path | None, typer.Option(help="A fixed vocabulary; other words become <unk>.")]
+Forest = Annotated[
+    int | None, typer.Option(min=0, help="Grow a random forest of this many trees; needs --heldout.", show_default="0")
+]
+PoolHeldout = Annotated[
+    bool, typer.Option("--pool-heldout", help="Count the held-out data too, once a forest is pruned on it.")
+]
+Seed = Annotated[int | None, typer.Option(min=0, help="Fixes the random choices.", show_default="0")]
