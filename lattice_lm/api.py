@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, Literal
 
 from lattice_lm.errors import LatticeLMError, PathLike
 from lattice_lm.evaluate import wer
@@ -11,8 +12,8 @@ from lattice_lm.evaluate.perplexity import Sentence, measure_perplexity
 from lattice_lm.formats.sources import ReadOptions, read_entries
 from lattice_lm.formats.transcripts import read_word_map
 from lattice_lm.lattice.lattice import Lattice
+from lattice_lm.models import loading
 from lattice_lm.models.external import NextWordScorer, SentenceScorer, as_model
-from lattice_lm.models.loading import load_model
 from lattice_lm.models.protocol import LanguageModel
 from lattice_lm.pipeline.decoding import Transcript, decoded_words, detailed_transcript
 from lattice_lm.pipeline.rescorer import Rescorer
@@ -34,6 +35,11 @@ def read_lattices(
         yield spelling(entry.load())
 
 
+def load_model(path: PathLike, /, **settings: Any) -> LanguageModel:
+    """Open what `--lm` takes. `load_model("parser.lm", beam=8)` is `--lm parser.lm,beam=8`."""
+    return loading.load_model(path, settings)
+
+
 def _model(model: Model) -> LanguageModel:
     return load_model(model) if isinstance(model, str | os.PathLike) else as_model(model)
 
@@ -44,18 +50,22 @@ def rescore(
     weights: PathLike | None = None,
     lm_scale: float | None = None,
     word_penalty: float | None = None,
-    mix: Sequence[float] | None = None,
+    mix: Literal["linear", "log-linear"] | None = None,
+    model_weights: Sequence[float] | None = None,
 ) -> Iterator[Lattice]:
-    """Yield each lattice weighted by `models`, mixed by `mix` or equally; or by the system in a `weights` file."""
+    """Yield each lattice weighted by `models`, or by those of a `weights` file, which the other options override."""
     settings = read_weights(weights) if weights else Weights()
-    loaded = [_model(model) for model in models] or [load_model(m.path, m.settings) for m in settings.models]
-    shares = mix or [model.weight for model in settings.models] or [1 / max(len(loaded), 1)] * len(loaded)
+    loaded = [_model(model) for model in models] or [load_model(m.path, **m.settings) for m in settings.models]
+    shares = [model.weight for model in settings.models] or [1 / len(loaded) for _ in loaded]
+    if model_weights is not None:
+        shares = list(model_weights)
     if len(shares) != len(loaded):
         raise LatticeLMError(f"there are {len(loaded)} models but {len(shares)} weights")
     settings = replace(
         settings,
         lm_scale=settings.lm_scale if lm_scale is None else lm_scale,
         word_penalty=settings.word_penalty if word_penalty is None else word_penalty,
+        mix=settings.mix if mix is None else mix,
         models=tuple(WeightedModel(weight=share) for share in shares),
     )
     return map(Rescorer(settings, adapted_models(loaded, Stories())), map(settings.spelling, lattices))
@@ -80,6 +90,8 @@ def word_error_rate(references: Mapping[str, Words], hypotheses: Mapping[str, Wo
 
 def perplexity(model: Model, sentences: Iterable[Words]) -> float:
     """Return the perplexity of sentences, each one's end being a token."""
+    if isinstance(sentences, str):
+        raise TypeError("give a list of sentences, not one string")
     result = measure_perplexity(_model(model), (Sentence("", _words(words)) for words in sentences))
     if result.tokens == 0:
         raise LatticeLMError("there are no sentences")

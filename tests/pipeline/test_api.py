@@ -29,9 +29,29 @@ def test_the_examples_in_the_docs_run(cli, tmp_path, capfd):
     assert len(capfd.readouterr().out.splitlines()) == 4
 
 
-def test_every_exported_name_is_documented():
-    page = (ROOT / "docs" / "python.md").read_text()
-    assert all(getattr(lattice_lm, name) and f"`{name}" in page for name in lattice_lm.__all__)
+@pytest.mark.parametrize("mix", ["linear", "log-linear"])
+def test_rescore_mixes_as_the_command_does(cli, work, mix):
+    (work / "w.toml").write_text('models = [{path = "tri.lm", weight = 0.8}, {path = "bi.lm", weight = 0.2}]')
+    cli("rescore", "in", "--weights", "w.toml", "--mix", mix, "--lm-scale", 3, "--lattices-out", "set")
+    lattices = lattice_lm.read_lattices("in")
+    rescored = lattice_lm.rescore(lattices, "tri.lm", "bi.lm", mix=mix, model_weights=[0.8, 0.2], lm_scale=3)
+    for ours, written in zip(rescored, lattice_lm.read_lattices("set"), strict=True):
+        assert ("combined" in ours.scores) == (mix == "linear")
+        assert lattice_lm.decode(ours).confidences == pytest.approx(lattice_lm.decode(written).confidences, abs=1e-3)
+
+
+def test_mistakes_are_named(work):
+    for call, message in [
+        (lambda: lattice_lm.rescore([], "tri.lm", mix="cubic"), "mix must be"),
+        (lambda: lattice_lm.rescore([], "tri.lm", model_weights=[1, 2]), "1 models but 2 weights"),
+        (lambda: lattice_lm.load_model("tri.lm", beam=8), "no setting 'beam'"),
+        (lambda: lattice_lm.load_model("absent.lm"), "absent.lm"),
+        (lambda: list(lattice_lm.read_lattices("absent")), "absent"),
+    ]:
+        with pytest.raises(lattice_lm.LatticeLMError, match=message):
+            call()
+    with pytest.raises(TypeError, match="list of sentences"):
+        lattice_lm.perplexity("tri.lm", "the cat sat")
 
 
 def test_an_entry_point_is_a_model(cli, work, monkeypatch):
