@@ -31,6 +31,10 @@ def set_metavar(annotation: Any) -> None:
 class Command(TyperCommand):
     """Lists arguments by their names alone, without their Python types."""
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [parameter for parameter in self.params if parameter.param_type_name == "argument"]
+        return ["[OPTIONS]", *(str(argument.metavar) for argument in arguments)]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
@@ -44,7 +48,9 @@ class Command(TyperCommand):
 
 
 class Group(TyperGroup):
-    """Lists commands in alphabetical order, not in that of their modules' import."""
+    """Lists commands in alphabetical order, each with its whole first sentence."""
 
-    def list_commands(self, ctx: Any) -> list[str]:
-        return sorted(self.commands)
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        rows = [(name, command.get_short_help_str(limit=200)) for name, command in self.commands.items()]
+        with formatter.section("Commands"):
+            formatter.write_dl(sorted(rows))
