@@ -22,6 +22,12 @@ class _Messages(logging.Handler):
         print(f"lattice-lm: {level}{text}", file=sys.stderr)
 
 
+def add_commands() -> None:
+    """Import every module here, each of which registers its commands."""
+    for module in pkgutil.iter_modules(cli.__path__):
+        importlib.import_module(f"{cli.__name__}.{module.name}")
+
+
 def _dispatch(arguments: list[str]) -> None:
     match arguments:
         # Scripts call this in loops, and starting typer takes three times as long as the scoring.
@@ -31,8 +37,7 @@ def _dispatch(arguments: list[str]) -> None:
             return Scorer().print_errors(ref, hyp, as_json=bool(flags))
     from lattice_lm.cli.commands import app, help_page
 
-    for module in pkgutil.iter_modules(cli.__path__):
-        importlib.import_module(f"{cli.__name__}.{module.name}")
+    add_commands()
     if arguments[-1:] in (["--help"], ["-h"]) and (page := help_page(arguments[:-1])):
         print(page)
     else:

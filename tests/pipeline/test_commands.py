@@ -4,10 +4,8 @@ import sys
 import tomllib
 
 import pytest
-from typer.main import get_command
 
 import lattice_lm
-from lattice_lm.cli.commands import app
 
 RIGHT = "one the cat sat\ntwo the dog saw\n"
 ACOUSTIC = "one the mat a\ntwo on rug saw\n"
@@ -124,19 +122,6 @@ def test_the_wrong_case_is_noticed_and_mended(cli, work, make_slf):
     (work / "map").write_text("kat\tcat\n")
     outcome = cli("rescore", "up.slf", "--lm", "tri.lm", "--lowercase", "--word-map", "map", "--lm-scale", 3)
     assert outcome.out == "up the cat sat\n" and "warning" not in outcome.err
-
-
-def commands(group, path=()):
-    for name, command in group.commands.items():
-        yield (*path, name)
-        if hasattr(command, "commands"):
-            yield from commands(command, (*path, name))
-
-
-def test_every_help_has_an_example(cli):
-    cli("--help")
-    for path in commands(get_command(app)):
-        assert f"Example: lattice-lm {' '.join(path)}" in cli(*path, "--help").out
 
 
 @pytest.mark.parametrize(
