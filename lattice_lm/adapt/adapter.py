@@ -21,6 +21,7 @@ from lattice_lm.estimate.batch import batch_costs
 from lattice_lm.estimate.table import BackoffTable
 from lattice_lm.models.ngram.events import ngram_events, sentence_tokens
 from lattice_lm.models.ngram.model import NgramModel
+from lattice_lm.text.vocabulary import END, START
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,10 @@ class Adapter:
         self._background, self._sources, self._settings = background, sources, settings
         self.order = max(background.order, ORDER)
         self.story_of = dict(utt2story)
-        self.tokens = {name: sentence_tokens([words], background.vocabulary) for name, words in first_pass.items()}
+        self.tokens = {
+            name: sentence_tokens([[word for word in words if word not in (START, END)]], background.vocabulary)
+            for name, words in first_pass.items()
+        }
         self.utterances: dict[str, list[str]] = {}
         for utterance in filter(utt2story.__contains__, first_pass):
             self.utterances.setdefault(utt2story[utterance], []).append(utterance)

@@ -164,3 +164,10 @@ def test_what_cannot_be_adapted_gets_the_background_and_is_named(kind, world, ca
 def test_a_story_under_the_threshold_gets_the_background(world):
     model, text = adapted(world, "same", threshold=0.999, cache_weight=0), world.first_pass["sea.0"]
     assert costs(model, text, "sea.0").tolist() == costs(world.background, text, "").tolist()
+
+
+def test_sentence_marks_in_a_first_pass_change_nothing(world):
+    marked = {name: ["<s>", *words, "</s>"] for name, words in world.first_pass.items()}
+    text = world.first_pass["sea.0"]
+    with_marks, without = (costs(adapted(world, "same", first_pass), text, "sea.0") for first_pass in (marked, None))
+    assert with_marks.tolist() == without.tolist()
