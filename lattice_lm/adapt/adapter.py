@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 _STORIES_KEPT = 32
 """A story's model takes tens of megabytes, so only the latest are kept; the others are made again when needed."""
+_IMPOSSIBLE = 1e-50
+"""A background without `<unk>` gives less to a word that it lacks. Such a word says nothing of which part is best."""
 
 
 class Parts(NamedTuple):
@@ -136,7 +138,8 @@ class Adapter:
             idf += [np.full(len(tokens), sources.idf[tokens].mean()) for _ in cache]
         unigram_columns = columns([unigram[tokens] for unigram in unigrams])
         marginal = sources.marginal[tokens, None]
-        return Evidence(ngrams[:, :1], marginal, ngrams[:, 1:], unigram_columns, columns(cache), columns(idf))
+        evidence = ngrams[:, :1], marginal, ngrams[:, 1:], unigram_columns, columns(cache), columns(idf)
+        return Evidence(*(part[ngrams[:, 0] > _IMPOSSIBLE] for part in evidence))
 
     def _cache_votes(self, story: str) -> Floats:
         """Return the probability that the story's other utterances give to each token of its first pass."""

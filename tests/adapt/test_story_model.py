@@ -8,8 +8,11 @@ from brute import all_paths, random_lattice, string_costs
 from lattice_lm.adapt.expectation import Expectation
 from lattice_lm.adapt.fitting import mixture_weights
 from lattice_lm.adapt.marginal import marginal_unigram
+from lattice_lm.adapt.sources import make_sources
+from lattice_lm.adapt.story_model import StoryModel
 from lattice_lm.estimate.batch import batch_costs
 from lattice_lm.lattice.build import sentence_lattice
+from lattice_lm.models.loading import load_model
 from lattice_lm.models.ngram.events import ngram_events
 from lattice_lm.models.ngram.train import NgramSettings, train_ngram
 from lattice_lm.text.vocabulary import END_ID, START_ID
@@ -171,3 +174,12 @@ def test_sentence_marks_in_a_first_pass_change_nothing(world):
     text = world.first_pass["sea.0"]
     with_marks, without = (costs(adapted(world, "same", first_pass), text, "sea.0") for first_pass in (marked, None))
     assert with_marks.tolist() == without.tolist()
+
+
+def test_words_that_a_closed_vocabulary_lacks_do_not_sway_the_fit(tmp_path):
+    unigrams = "-99 <s>\n-0.60206 </s>\n-0.60206 a\n-0.30103 b\n"
+    (tmp_path / "arpa").write_text(f"\\data\\\nngram 1=4\n\n\\1-grams:\n{unigrams}\n\\end\\\n")
+    background = load_model(tmp_path / "arpa")
+    model = StoryModel(background, make_sources(background)).configured({"mix": "interpolate", "min_words": 1})
+    first_pass = {"one": ["a"] * 4 + ["zzz"] * 4, "two": ["b"] * 4}
+    assert model.adapted(first_pass, dict.fromkeys(first_pass, "story")).adapter.weights["story"].cache < 0.01
