@@ -135,7 +135,7 @@ class Adapter:
         if self._settings.mix == "idf":
             idf = [sources.idf[tokens], *(Expectation(table, sources.idf).given(contexts) for table in tables)]
             idf += [np.full(len(tokens), unigram @ sources.idf) for unigram in unigrams]
-            idf += [np.full(len(tokens), sources.idf[tokens].mean()) for _ in cache]
+            idf += [self._cache_expectation(story, sources.idf) for _ in cache]
         unigram_columns = columns([unigram[tokens] for unigram in unigrams])
         marginal = sources.marginal[tokens, None]
         evidence = ngrams[:, :1], marginal, ngrams[:, 1:], unigram_columns, columns(cache), columns(idf)
@@ -150,6 +150,14 @@ class Adapter:
         is_word = tokens >= FIRST_WORD_ID
         votes = (np.bincount(tokens)[tokens] - own[pair]) * self._sources.word_mass / is_word.sum()
         return np.where(is_word, votes, marginal[tokens])
+
+    def _cache_expectation(self, story: str, value: Floats) -> Floats:
+        """Return, at each token of a first pass, the sum over words of `value` times the other utterances' vote."""
+        utterances = [self.tokens[utterance] for utterance in self.utterances[story]]
+        words = [tokens[tokens >= FIRST_WORD_ID] for tokens in utterances]
+        own = np.array([value[part].sum() for part in words])
+        others = (own.sum() - own) * self._sources.word_mass / sum(map(len, words))
+        return np.repeat(others, [len(tokens) for tokens in utterances])
 
     def _tables(self, parts: Parts) -> list[BackoffTable]:
         tables = [self._background.table]

@@ -6,7 +6,7 @@ import pytest
 from brute import all_paths, random_lattice, string_costs
 
 from lattice_lm.adapt.expectation import Expectation
-from lattice_lm.adapt.fitting import mixture_weights
+from lattice_lm.adapt.fitting import fit_word_dependent_weights, mixture_weights
 from lattice_lm.adapt.marginal import marginal_unigram
 from lattice_lm.adapt.sources import make_sources
 from lattice_lm.adapt.story_model import StoryModel
@@ -183,3 +183,12 @@ def test_words_that_a_closed_vocabulary_lacks_do_not_sway_the_fit(tmp_path):
     model = StoryModel(background, make_sources(background)).configured({"mix": "interpolate", "min_words": 1})
     first_pass = {"one": ["a"] * 4 + ["zzz"] * 4, "two": ["b"] * 4}
     assert model.adapted(first_pass, dict.fromkeys(first_pass, "story")).adapter.weights["story"].cache < 0.01
+
+
+@pytest.mark.parametrize("kind", ["same", "foreign", "cache"])
+def test_equation_3_is_fitted_by_the_likelihood_that_the_model_gives(kind, world):
+    model = adapted(world, kind, mix="idf")
+    adapter = model.adapter
+    _, likelihood = fit_word_dependent_weights(adapter._evidence("sea", adapter.parts["sea"]), model.settings)
+    cost = sum(costs(model, world.first_pass[name], name).sum() for name in adapter.utterances["sea"])
+    assert likelihood == pytest.approx(-cost, abs=1e-3)
