@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from lattice_lm.adapt.documents import FIRST_WORD_ID, Documents, numbered_documents
-from lattice_lm.adapt.matrices import row_distributions, with_values
+from lattice_lm.adapt.matrices import entry_rows, row_distributions, with_values
 from lattice_lm.adapt.settings import TableSettings
 from lattice_lm.adapt.table import TranslationTable
 from lattice_lm.arrays import Floats, Ints
@@ -84,7 +84,7 @@ def _words_only(sentences: Documents) -> _Sentences:
 
 
 def _likeliest(matrix: csr_array, limit: int) -> csr_array:
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    rows = entry_rows(matrix)
     rank = np.empty(matrix.nnz, int)
     rank[np.lexsort((-matrix.data, rows))] = np.arange(matrix.nnz) - matrix.indptr[rows]
     kept = with_values(matrix, matrix.data * (rank < limit)).copy()

@@ -17,6 +17,11 @@ def with_values(matrix: csr_array, values: Floats) -> csr_array:
     return csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
+def entry_rows(matrix: csr_array) -> Ints:
+    """Return the row of each stored value."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
 def presence(counts: csr_array) -> csr_array:
     return with_values(counts, np.ones(counts.nnz, np.float32))
 

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.special import xlogy
 
 from lattice_lm.adapt.documents import Documents
-from lattice_lm.adapt.matrices import frequent_words, presence, sharpened, sparse
+from lattice_lm.adapt.matrices import entry_rows, frequent_words, presence, sharpened, sparse
 from lattice_lm.adapt.settings import TableSettings
 from lattice_lm.adapt.table import TranslationTable
 from lattice_lm.arrays import Floats, Ints
@@ -47,12 +47,8 @@ def trigger_pairs(first: csr_array, second: csr_array, limit: int) -> csr_array:
     first_frequency, second_frequency = (np.bincount(c.indices, minlength=c.shape[1]) for c in (first, second))
     rows, columns, values, floor = np.zeros(0, int), np.zeros(0, int), np.zeros(0), 0.0
     for begin, block in _products(first, presence(second)):
-        row, column, both = (
-            np.repeat(begin + np.arange(block.shape[0]), np.diff(block.indptr)),
-            block.indices,
-            block.data,
-        )
-        together, one, other = both.astype(int), first_frequency[row], second_frequency[column]
+        row, column = begin + entry_rows(block), block.indices
+        together, one, other = block.data.astype(int), first_frequency[row], second_frequency[column]
         information = mutual_information(together, one, other, total)
         kept = np.flatnonzero((information > floor) & (together * total > one * other))
         rows, columns = np.append(rows, row[kept]), np.append(columns, column[kept])
