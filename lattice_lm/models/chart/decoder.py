@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_lm.arrays import Floats, Ints
-from lattice_lm.models.chart.edges import NONE, ChartMemory
+from lattice_lm.models.chart.edges import NONE, Chart, ChartMemory
 from lattice_lm.models.chart.expansion import expand
-from lattice_lm.models.chart.forest import Forest, joined, make_forest, pruned_forest, score_chart
+from lattice_lm.models.chart.forest import Forest, Scored, joined, make_forest, pruned_forest, score_chart
 from lattice_lm.models.chart.grammar import Grammar
 from lattice_lm.models.chart.hypergraph import Costs, Hypergraph, inside_scores
 from lattice_lm.models.chart.items import DraftMemory, key_weights
@@ -66,10 +66,9 @@ class Decoder:
         Return None if nothing parses within the budget.
         """
         beam, least = self.settings.beam + margin, self.settings.posterior * math.exp(-margin)
-        chart = fill_chart(self.grammar, tokens, replace(self.settings, beam=beam), self._chart_memory)
-        if not chart.tally["first_parse"][0]:
+        if (parsed := self._first_stage(tokens, beam)) is None:
             return None
-        scored = score_chart(self.grammar, tokens, chart)
+        chart, scored = parsed
         while True:
             forest = pruned_forest(self.grammar, chart, scored, beam)
             if forest is not None and (analysis := self._second_stage(forest, tokens, least, self._draft_memory)):
@@ -97,14 +96,14 @@ class Decoder:
         return [forest for half in halves for forest in self._best_parse(half) or self._pieces(half)]
 
     def _best_parse(self, ids: Ints) -> list[Forest]:
-        if len(ids) > _LONGEST_SENTENCE:
+        if len(ids) > _LONGEST_SENTENCE or not (parsed := self._first_stage(sentence_tokens(ids), self.settings.beam)):
             return []
-        tokens = sentence_tokens(ids)
-        chart = fill_chart(self.grammar, tokens, self.settings, self._chart_memory)
-        if not chart.tally["first_parse"][0]:
-            return []
-        forest = pruned_forest(self.grammar, chart, score_chart(self.grammar, tokens, chart), 0.0)
+        forest = pruned_forest(self.grammar, *parsed, 0.0)
         return [] if forest is None else [forest]
+
+    def _first_stage(self, tokens: Tokens, beam: float) -> tuple[Chart, Scored] | None:
+        chart = fill_chart(self.grammar, tokens, replace(self.settings, beam=beam), self._chart_memory)
+        return (chart, score_chart(self.grammar, tokens, chart)) if chart.tally["first_parse"][0] else None
 
     def _second_stage(self, forest: Forest, tokens: Tokens, least: float, memory: list[DraftMemory]) -> Analysis | None:
         coarse = expand(forest, last_tokens(tokens), self.priority, self.root, self._coarse_keys, memory[0])
