@@ -100,6 +100,7 @@ def table_command(
     method: Annotated[Method, typer.Argument(metavar="METHOD", help="dictionary, align, import, triggers or lsa.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="What the method reads.")],
     output: Annotated[Path, output_option("TABLE", "The table to write.")],
+    min_count: Annotated[int | None, typer.Option(help="triggers, lsa: skip rarer words.", show_default="5")] = None,
     rank: Annotated[int | None, typer.Option(help="lsa: dimensions.", show_default="300")] = None,
     vcb: Annotated[list[Path] | None, typer.Option(help="import: GIZA++'s spoken, then foreign, .vcb file.")] = None,
     config: Config = None,
@@ -119,7 +120,7 @@ def table_command(
     from lattice_lm.adapt.documents import read_document_pairs
     from lattice_lm.adapt.settings import read_table_settings
 
-    settings = read_table_settings(config, rank=rank)
+    settings = read_table_settings(config, min_count=min_count, rank=rank)
     counts, wanted = _FILES[method]
     if len(files) not in counts:
         raise LatticeLMError(f"the {method} method takes {wanted}")

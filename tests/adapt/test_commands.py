@@ -86,7 +86,7 @@ def test_unpaired_documents_are_named(run):
     [
         ("adapt table lsa spoken -o out", "takes two files"),
         ("adapt table triggers spoken text -o out", "none are pairs"),
-        ("adapt table triggers spoken foreign --config rare.toml -o out", "would be empty"),
+        ("adapt table triggers spoken foreign --min-count 9999 -o out", "would be empty"),
         ("adapt table lsa spoken foreign --rank 0 -o out", "'rank' must be at least 1"),
         ("adapt table align text -o out", "text:1: expected two sentences"),
         ("adapt table dictionary text -o out", "text:1: expected two words"),
@@ -100,6 +100,5 @@ def test_unpaired_documents_are_named(run):
 )
 def test_mistakes_get_one_line(line, message, run):
     run("train story base.lm -o story.lm")
-    Path("rare.toml").write_text("min_count = 9999\n")
     assert message in run(line, status=1).err.splitlines()[-1]
     assert not Path("out").exists()
