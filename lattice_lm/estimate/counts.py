@@ -11,6 +11,7 @@ from lattice_lm.estimate.table import ABSENT
 
 SHARD_ROWS = 1 << 20
 """About this many events are sorted at a time, which keeps the work in the processor's cache."""
+_KEY_BITS = 64
 
 
 class Events(NamedTuple):
@@ -65,6 +66,24 @@ def unpack_keys(keys: Ints) -> tuple[Ints, Ints]:
     return (keys >> 32).astype(np.int32), keys.astype(np.int32)
 
 
+def _distinct_pairs(high: Ints, low: Ints) -> tuple[tuple[Ints, Ints], Ints]:
+    """Return the distinct pairs in order, and the place of each row among them."""
+    radix, row_bits = int(low.max(initial=0)) + 1, len(low).bit_length()
+    keys = high * radix + low
+    if int(keys.max(initial=0)).bit_length() + row_bits < _KEY_BITS:
+        # Sorting values that carry their row is several times faster than `argsort`.
+        keys = keys << row_bits | np.arange(len(keys))
+        keys.sort()
+        rows, keys = keys & (1 << row_bits) - 1, keys >> row_bits
+    else:
+        rows = np.argsort(keys)
+        keys = keys[rows]
+    is_first, place = np.diff(keys, prepend=-1) != 0, np.empty(len(keys), np.int64)
+    place[rows] = np.cumsum(is_first) - 1
+    distinct_high, distinct_low = np.divmod(keys[is_first], radix)
+    return (distinct_high.astype(np.int32), distinct_low.astype(np.int32)), place
+
+
 def count_of_counts(counts: Ints) -> Ints:
     return np.bincount(np.minimum(counts, 5), minlength=6)[:5]
 
@@ -79,8 +98,8 @@ def count_shard(events: Events, outcome_count: int, cutoffs: Sequence[int] = ())
         ending.append(pair_keys(node[~goes_on], outcomes[~goes_on]))
         if len(ending[-1]):
             contexts, outcomes, node = contexts[goes_on], outcomes[goes_on], node[goes_on]
-        keys, node = np.unique(pair_keys(node, contexts[:, depth]), return_inverse=True)
-        trie.append(unpack_keys(keys))
+        pairs, node = _distinct_pairs(node, contexts[:, depth])
+        trie.append(pairs)
     keys = pair_keys(node, outcomes)
     seen = np.ones(len(keys))
     levels: list[Level] = []
