@@ -18,9 +18,8 @@ from lattice_lm.formats.fst_text import FstText, parse_fst_text
 from lattice_lm.formats.machine import machine_lattice
 from lattice_lm.lattice.build import hypotheses_lattice
 from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.storage.reading import numbered_lines, text_blocks
+from lattice_lm.storage.reading import NOT_RUN, numbered_lines, text_blocks
 
-NOT_RUN = "commands are never run; pipe its output in and give - as the file"
 SYMBOLS_SUFFIX = ".words.txt"
 """Added to an archive's name, it names the symbol table that was written with it."""
 RANKED_KEY = re.compile(r"(.+)-([1-9][0-9]{0,8})")

@@ -14,12 +14,11 @@ from lattice_lm.formats.entries import Entry, ReadOptions, failed_entry, file_id
 from lattice_lm.formats.words import read_symbols
 from lattice_lm.lattice import store
 from lattice_lm.storage import container
-from lattice_lm.storage.reading import numbered_lines, open_binary, read_blocks, text_blocks
+from lattice_lm.storage.reading import numbered_lines, open_binary, plain_path, read_blocks, text_blocks
 
 __all__ = ["Entry", "ReadOptions", "count_entries", "read_entries"]
 
 _HEAD_LINES = 200
-_SPECIFIER = re.compile(r"(?:[a-z]{1,3},)*(?:ark|scp)(?:,[a-z]{1,3})*:(.+)")
 _KALDI_JOB = re.compile(r"lat\.[0-9]+(?:\.gz)?")
 _ONE_LATTICE = re.compile(r".+\.(?:slf|fst|fst\.txt|nbest)(?:\.gz|\.xz|\.bz2)?")
 _COMPANION = re.compile(
@@ -35,7 +34,7 @@ def read_entries(paths: Sequence[PathLike], options: ReadOptions) -> Iterator[En
 
     Only a missing path, a bad symbol table, or a folder without lattices raises here.
     """
-    paths = [_plain_path(path) for path in paths]
+    paths = [_existing(plain_path(path)) for path in paths]
     if options.symbols is not None:
         read_symbols(options.symbols)
     for path in paths:
@@ -68,13 +67,9 @@ def count_entries(paths: Sequence[PathLike]) -> int | None:
     return count
 
 
-def _plain_path(path: PathLike) -> PathLike:
-    """Accept Kaldi's `ark:FILE`, and refuse what is not there."""
-    name = os.fspath(path)
-    if not os.path.exists(name) and (specifier := _SPECIFIER.fullmatch(name)):
-        path = name = specifier[1]
-    if name != "-" and not os.path.exists(name):
-        raise file_error(path, kaldi.NOT_RUN if name.rstrip().endswith("|") else "no such file or directory")
+def _existing(path: PathLike) -> PathLike:
+    if os.fspath(path) != "-" and not os.path.exists(path):
+        raise file_error(path, "no such file or directory")
     return path
 
 

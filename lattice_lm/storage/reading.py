@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import unicodedata
 import zlib
@@ -19,6 +20,10 @@ from lattice_lm.errors import LatticeLMError, PathLike, file_error
 MAX_LINE_LENGTH = 1 << 26
 PEEK_SIZE = 1 << 16
 _BLOCK_SIZE = 1 << 20
+
+NOT_RUN = "commands are never run; pipe its output in and give - as the file"
+SPECIFIER = re.compile(r"(?:[a-z]{1,3},)*(?:ark|scp)(?:,[a-z]{1,3})*:(.+)")
+"""Kaldi's way to name a table, as in `ark,t:FILE`."""
 
 legacy_encoding: ContextVar[str | None] = ContextVar("legacy_encoding", default=None)
 """The code page of text files that have no byte-order mark and are not UTF-8."""
@@ -53,12 +58,23 @@ class _Replay(io.RawIOBase):
         return len(data)
 
 
+def plain_path(path: PathLike) -> PathLike:
+    """Take Kaldi's `ark:FILE` for `FILE`, and refuse its `COMMAND|`, unless a file has that very name."""
+    name = os.fspath(path)
+    if not os.path.exists(name) and (specifier := SPECIFIER.fullmatch(name)):
+        path = name = specifier[1]
+    if name.rstrip().endswith("|") and not os.path.exists(name):
+        raise file_error(path, NOT_RUN)
+    return path
+
+
 @contextmanager
 def open_binary(path: PathLike) -> Iterator[io.BufferedReader]:
     """Open a file, or standard input for `-`, undoing gzip, xz or bzip2. A first `peek()` gives 64 kB if there are.
 
     Faults of reading inside the `with` block come out as errors that name the file.
     """
+    path = plain_path(path)
     if (opened := opened_files.get()) is not None:
         opened.add(os.path.abspath(path))
     try:

@@ -13,6 +13,18 @@ from pathlib import Path
 from typing import BinaryIO, TextIO, cast
 
 from lattice_lm.errors import PathLike, file_error
+from lattice_lm.storage.reading import SPECIFIER
+
+
+def _target(path: PathLike) -> Path:
+    """Return where an output goes. A name that Kaldi would act on must not become the name of a file."""
+    name = os.fspath(path)
+    specifier = SPECIFIER.fullmatch(name)
+    if (specifier[1] if specifier else name).lstrip().startswith("|"):
+        raise file_error(path, "cannot write: commands are never run; name a file (.gz is compressed), or - for a pipe")
+    if specifier:
+        raise file_error(path, "cannot write: an output is a plain name, or -, without Kaldi's ark: or scp:")
+    return Path(os.path.realpath(path))
 
 
 def _partial_beside(path: Path) -> Path:
@@ -35,7 +47,7 @@ def _faults_named(path: PathLike) -> Iterator[None]:
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch name to write to. It becomes `path` if the block succeeds, and is removed if not."""
     with _faults_named(path):
-        target = Path(os.path.realpath(path))
+        target = _target(path)
         if target.is_dir():
             raise file_error(path, "cannot write: it is a folder")
         partial = _partial_beside(target)
@@ -85,7 +97,7 @@ def write_folder(path: PathLike, replaceable: Callable[[Path], bool]) -> Iterato
     A folder already there is replaced only if it is empty or `replaceable` knows it for an earlier output.
     """
     with _faults_named(path):
-        target = Path(os.path.realpath(path))
+        target = _target(path)
         if target.exists() and not (target.is_dir() and (not any(target.iterdir()) or replaceable(target))):
             raise file_error(path, "already exists and is not an earlier output; remove it or choose another name")
         partial, retired = _partial_beside(target), _partial_beside(target)

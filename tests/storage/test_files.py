@@ -115,3 +115,26 @@ def test_a_newer_container_asks_for_an_upgrade(tmp_path):
     (tmp_path / "model").write_bytes(container.MAGIC + struct.pack("<II", len(header), zlib.crc32(header)) + header)
     with pytest.raises(LatticeLMError, match="upgrade"):
         read_container(tmp_path / "model")
+
+
+def test_any_input_may_have_a_kaldi_specifier(cli, tmp_path):
+    (tmp_path / "text").write_text("u1 a b\n")
+    assert "WER 0.00%" in cli("wer", "ark:text", "ark,p:text").out
+    assert "commands are never run" in cli("wer", "text", "ark:cat text |", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("ark:out/lat.1", "plain name"),
+        ("ark,t:-", "plain name"),
+        ("ark:|gzip -c >a.gz", "never run"),
+        ("|cat", "never run"),
+    ],
+)
+def test_a_kaldi_specifier_does_not_become_a_file(tmp_path, monkeypatch, name, cause):
+    monkeypatch.chdir(tmp_path)
+    for writer in (write_text(name), write_folder(name, bool)):
+        with pytest.raises(LatticeLMError, match=cause), writer:
+            pass
+    assert not os.listdir()
