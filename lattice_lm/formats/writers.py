@@ -35,7 +35,7 @@ LISTING = ".lattice-lm-export"
 """Names the files of a folder that we wrote, so that only such a folder is ever replaced."""
 
 Write = Callable[[Lattice], None]
-_COMPRESSED = (".gz", ".xz")
+_COMPRESSED = (".gz", ".xz", ".bz2")
 
 
 def lattice_writer(

@@ -1,5 +1,6 @@
 """Atomic output: a file or folder appears under its name only once it is complete."""
 
+import bz2
 import gzip
 import io
 import lzma
@@ -60,7 +61,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 @contextmanager
 def write_binary(path: PathLike) -> Iterator[BinaryIO]:
-    """Write a file atomically, or standard output for `-`. A name that ends in .gz or .xz is compressed."""
+    """Write a file atomically, or standard output for `-`. A name that ends in .gz, .xz or .bz2 is compressed."""
     name = os.fspath(path)
     with _faults_named(path), ExitStack() as stack:
         stream: BinaryIO
@@ -76,6 +77,8 @@ def write_binary(path: PathLike) -> Iterator[BinaryIO]:
             stream = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 4, stream, mtime=0)))
         elif name.endswith(".xz"):
             stream = cast(BinaryIO, stack.enter_context(lzma.open(stream, "wb", preset=2)))
+        elif name.endswith(".bz2"):
+            stream = cast(BinaryIO, stack.enter_context(bz2.open(stream, "wb")))
         yield stream
 
 

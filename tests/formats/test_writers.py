@@ -62,7 +62,7 @@ def test_times_survive(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["slf", "kaldi", "kaldi-text", "fst-text", "far", "jsonl"])
-@pytest.mark.parametrize(("suffix", "magic"), [(".gz", b"\x1f\x8b"), (".xz", b"\xfd7z")])
+@pytest.mark.parametrize(("suffix", "magic"), [(".gz", b"\x1f\x8b"), (".xz", b"\xfd7z"), (".bz2", b"BZh")])
 def test_one_compressed_file(tmp_path, name, suffix, magic):
     path = write(name, tmp_path / f"out{suffix}", [sentence_lattice([word], word) for word in "abc"])
     assert path.read_bytes().startswith(magic)
