@@ -16,6 +16,8 @@ from typing import BinaryIO, TextIO, cast
 from lattice_lm.errors import PathLike, file_error
 from lattice_lm.storage.reading import SPECIFIER
 
+_being_written: set[Path] = set()
+
 
 def _target(path: PathLike) -> Path:
     """Return where an output goes. A name that Kaldi would act on must not become the name of a file."""
@@ -25,7 +27,12 @@ def _target(path: PathLike) -> Path:
         raise file_error(path, "cannot write: commands are never run; name a file (.gz is compressed), or - for a pipe")
     if specifier:
         raise file_error(path, "cannot write: an output is a plain name, or -, without Kaldi's ark: or scp:")
-    return Path(os.path.realpath(path))
+    target = Path(os.path.realpath(path))
+    if blocking := next(filter(os.path.isfile, Path(path).parents), None):
+        raise file_error(path, f"cannot write: {blocking} is a file, not a folder")
+    if target in _being_written:
+        raise file_error(path, "cannot write: two outputs have this name")
+    return target
 
 
 def _partial_beside(path: Path) -> Path:
@@ -53,9 +60,11 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             raise file_error(path, "cannot write: it is a folder")
         partial = _partial_beside(target)
         try:
+            _being_written.add(target)
             yield partial
             partial.replace(target)
         finally:
+            _being_written.discard(target)
             partial.unlink(missing_ok=True)
 
 
@@ -106,11 +115,13 @@ def write_folder(path: PathLike, replaceable: Callable[[Path], bool]) -> Iterato
         partial, retired = _partial_beside(target), _partial_beside(target)
         partial.mkdir()
         try:
+            _being_written.add(target)
             yield partial
             if target.exists():
                 target.rename(retired)
             partial.rename(target)
         finally:
+            _being_written.discard(target)
             if retired.exists() and not target.exists():
                 retired.rename(target)
             shutil.rmtree(partial, ignore_errors=True)

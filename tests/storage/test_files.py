@@ -138,3 +138,19 @@ def test_a_kaldi_specifier_does_not_become_a_file(tmp_path, monkeypatch, name, c
         with pytest.raises(LatticeLMError, match=cause), writer:
             pass
     assert not os.listdir()
+
+
+def test_two_outputs_cannot_share_a_name(tmp_path):
+    path = tmp_path / "out"
+    for first, second in [(write_text(path), write_text(path)), (write_folder(path, bool), write_text(path))]:
+        with pytest.raises(LatticeLMError, match="out: cannot write: two outputs"), first, second:
+            pass
+    assert not os.listdir(tmp_path)
+    with write_text(path):
+        pass
+
+
+def test_a_file_in_the_place_of_an_outputs_folder_is_named(tmp_path):
+    (tmp_path / "exp").touch()
+    with pytest.raises(LatticeLMError, match="exp is a file, not a folder"), write_text(tmp_path / "exp/a/hyp"):
+        pass
