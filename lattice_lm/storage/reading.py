@@ -129,7 +129,13 @@ def _utf8_or_legacy(data: bytes) -> str:
 
 
 class _UndecodableError(Exception):
-    """Holds the encoding that failed."""
+    """Holds the cause, for the user."""
+
+
+def _why_undecodable(data: bytes, encoding: str) -> str:
+    if b"\0" in data[:PEEK_SIZE] and not encoding.lower().startswith(("utf-16", "utf-32")):
+        return "binary data, such as a model or an archive: this is not a text file"
+    return f"not {encoding} text; for a legacy code page, name it with --encoding (latin-1, gbk, …)"
 
 
 def _decoded_chunks(stream: BinaryIO) -> Iterator[str]:
@@ -147,7 +153,7 @@ def _decoded_chunks(stream: BinaryIO) -> Iterator[str]:
             yield error.object[: error.start].decode(
                 encoding or "ascii", "replace"
             )  # the good lines before it still count
-            raise _UndecodableError(encoding) from None
+            raise _UndecodableError(_why_undecodable(data, encoding or "ascii")) from None
         if not data:
             return
         data = stream.read(_BLOCK_SIZE)
@@ -169,8 +175,7 @@ def text_blocks(stream: BinaryIO, path: PathLike) -> Iterator[tuple[int, str]]:
             if len(rest) > MAX_LINE_LENGTH:
                 raise file_error(path, f"a line is longer than the limit of {MAX_LINE_LENGTH:,} characters", line)
     except _UndecodableError as error:
-        cause = f"not {error} text; for a legacy code page, name it with --encoding (latin-1, gbk, …)"
-        raise file_error(path, cause, line) from None
+        raise file_error(path, str(error), line) from None
     if rest.strip("\ufeff\x1a"):
         yield line, _tidy(rest.rstrip("\r\x1a") + "\n", path, line)
 

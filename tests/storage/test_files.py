@@ -57,6 +57,7 @@ def test_a_code_page_can_be_mixed_with_utf8(tmp_path, text, encoding):
     [
         (b"fine\ncaf\xe9\n", "bad:2: .*--encoding"),
         (gzip.compress(b"word\n" * 99, mtime=0)[:-9], "bad: .*truncated"),
+        (container.MAGIC + b"\xf3\x01\0\0", "bad:1: binary data.*not a text file$"),
         (b"some text and then\n\0", "bad:2: .*not a text file"),
         (b"x" * 99, "bad:1: .*limit of 50"),
     ],
