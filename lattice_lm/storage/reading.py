@@ -9,6 +9,7 @@ import os
 import re
 import sys
 import unicodedata
+import weakref
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -30,6 +31,8 @@ legacy_encoding: ContextVar[str | None] = ContextVar("legacy_encoding", default=
 
 opened_files: ContextVar[set[str] | None] = ContextVar("opened_files", default=None)
 """While a command can be resumed, this gathers the files that its results depend on."""
+
+_used_inputs: weakref.WeakSet[BinaryIO] = weakref.WeakSet()
 
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\x00": lzma.open, b"BZh91AY&SY": bz2.open}
 _BYTE_ORDER_MARKS = {
@@ -68,6 +71,14 @@ def plain_path(path: PathLike) -> PathLike:
     return path
 
 
+def _standard_input() -> BinaryIO:
+    """Hand standard input out once, since a second reader would take it for an empty file."""
+    if sys.stdin.buffer in _used_inputs:
+        raise file_error("-", "it is needed twice but can be read only once; give a file instead")
+    _used_inputs.add(sys.stdin.buffer)
+    return sys.stdin.buffer
+
+
 @contextmanager
 def open_binary(path: PathLike) -> Iterator[io.BufferedReader]:
     """Open a file, or standard input for `-`, undoing gzip, xz or bzip2. A first `peek()` gives 64 kB if there are.
@@ -79,7 +90,7 @@ def open_binary(path: PathLike) -> Iterator[io.BufferedReader]:
         opened.add(os.path.abspath(path))
     try:
         with ExitStack() as stack:
-            raw = sys.stdin.buffer if os.fspath(path) == "-" else stack.enter_context(open(path, "rb"))
+            raw = _standard_input() if os.fspath(path) == "-" else stack.enter_context(open(path, "rb"))
             stream = io.BufferedReader(_Replay(raw), PEEK_SIZE)
             for magic, decompress in _DECOMPRESSORS.items():
                 if stream.peek().startswith(magic):

@@ -1,4 +1,5 @@
 import gzip
+import io
 import lzma
 import os
 import struct
@@ -155,3 +156,8 @@ def test_a_file_in_the_place_of_an_outputs_folder_is_named(tmp_path):
     (tmp_path / "exp").touch()
     with pytest.raises(LatticeLMError, match="exp is a file, not a folder"), write_text(tmp_path / "exp/a/hyp"):
         pass
+
+
+def test_standard_input_is_read_once(cli, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"u1 a b\n")))
+    assert "standard input: it is needed twice" in cli("wer", "-", "-", status=1).err
