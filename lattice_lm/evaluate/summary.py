@@ -1,5 +1,6 @@
 """Score transcript files and print the result. Nothing here needs typer or numpy, so `wer` can start without them."""
 
+import functools
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -19,14 +20,21 @@ class Scorer:
     word_map: PathLike | None = None
     """Respellings for references and hypotheses alike."""
 
+    def _fold(self, word: str) -> str:
+        return word if self.scoring.case_sensitive else word.lower()
+
+    @functools.cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        """The word map, which is read once because it may come from a pipe."""
+        pairs = {} if self.word_map is None else read_word_map(self.word_map)
+        return {self._fold(word): new.split(" ") if new else [] for word, new in pairs.items()}
+
     def transcripts(self, path: PathLike) -> Transcripts:
         transcripts = read_transcripts(path)
         if self.word_map is None:
             return transcripts
-        fold = str if self.scoring.case_sensitive else str.lower
-        spellings = {fold(word): new.split(" ") if new else [] for word, new in read_word_map(self.word_map).items()}
         return {
-            utterance: [new for word in words for new in spellings.get(fold(word), [word])]
+            utterance: [new for word in words for new in self._spellings.get(self._fold(word), [word])]
             for utterance, words in transcripts.items()
         }
 
