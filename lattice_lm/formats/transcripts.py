@@ -4,13 +4,19 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from lattice_lm.errors import PathLike, excerpt, file_error
+from lattice_lm.errors import LatticeLMError, PathLike, excerpt, file_error
 from lattice_lm.storage.reading import read_lines, split_fields
 
 Value = TypeVar("Value")
 
 # Sphinx puts a score after the id.
 _TRN_ID = re.compile(r"\([ \t]*([^() \t]+)(?:[ \t]+-?[0-9.]+)?[ \t]*\)$")
+_OTHER_KINDS = {
+    "CTM or STM": re.compile(r"\S+\s+\S+(?:\s+\S+)?\s+[0-9]+\.[0-9]+\s+[0-9]+\.[0-9]+(?:\s.*)?"),
+    "JSON": re.compile(r'\{\s*".*'),
+    "a lattice": re.compile(r"[IJ]=[0-9]+\s.*"),
+    "text without ids": re.compile(r"[^\s0-9_]+(?:\s.*)?"),
+}
 
 
 def read_transcripts(path: PathLike) -> dict[str, tuple[str, ...]]:
@@ -18,13 +24,24 @@ def read_transcripts(path: PathLike) -> dict[str, tuple[str, ...]]:
     lines = [(number, line) for number, line in read_lines(path) if not line.startswith(";;")]
     endings = [_TRN_ID.search(line) for _, line in lines]
     if not _is_trn([line for _, line in lines], [ending[1] for ending in endings if ending]):
-        return _unique(((number, key, tuple(words)) for number, key, words in _keyed(lines)), path, "id")
+        try:
+            return _unique(((number, key, tuple(words)) for number, key, words in _keyed(lines)), path, "id")
+        except LatticeLMError as error:
+            raise LatticeLMError(f"{error}{_wrong_kind([line for _, line in lines])}") from None
     rows = []
     for (number, line), ending in zip(lines, endings, strict=True):
         if ending is None:
             raise file_error(path, "this line of a trn file does not end in its (id)", number)
         rows.append((number, ending[1], tuple(split_fields(line[: ending.start()]))))
     return _unique(rows, path, "id")
+
+
+def _wrong_kind(lines: list[str]) -> str:
+    """Return the end of a message about a repeated id, if most lines are of another kind of file."""
+    for kind, pattern in _OTHER_KINDS.items():
+        if 2 * sum(bool(pattern.fullmatch(line)) for line in lines) > len(lines):
+            return f". This looks like {kind}, but a transcript's line is `id word word` or `word word (id)`"
+    return ""
 
 
 def _is_trn(lines: list[str], bracketed: list[str]) -> bool:
@@ -54,6 +71,10 @@ def read_table(path: PathLike) -> dict[str, str]:
 def read_word_map(path: PathLike) -> dict[str, str]:
     """Read `word replacement` lines. The replacement may be several words, or none. A line may be repeated."""
     numbers = {(word, " ".join(words)): number for number, word, words in _keyed(read_lines(path))}
+    if ("<eps>", "0") in numbers:
+        raise file_error(
+            path, "this is a symbol table, not a word map; lattices take it as --symbols", numbers["<eps>", "0"]
+        )
     if numbers and all(not words and re.search(r".[,;].", word) for word, words in numbers):
         raise file_error(path, "a word and its replacement are set apart by a tab or a space, not by , or ;", 1)
     return _unique(((number, word, words) for (word, words), number in numbers.items()), path, "word")

@@ -13,3 +13,27 @@ def test_a_word_map_from_a_pipe_respells_both_sides(cli):
         with open(writer, "w") as stream:
             stream.write("mr mister\n")
         assert "WER 0.00%" in cli("wer", "ref", "ref", "--word-map", f"/dev/fd/{reader}").out
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("u1 1 0.00 0.30 so 0.9\nu1 1 0.30 0.20 it 0.8\n", "CTM or STM"),
+        ("talk1 A anna 0.00 2.50 so it\ntalk1 A anna 2.50 3.00 goes\n", "CTM or STM"),
+        ('{"id": "u1", "hyps": []}\n{"id": "u2", "hyps": []}\n', "JSON"),
+        ("I=0 t=0\nI=1 t=1\nJ=0 S=0 E=1\n" * 2, "a lattice"),
+        ("so it goes\nso it went\n", "text without ids"),
+        ("u1 so\nu1 it\n", None),
+    ],
+)
+def test_a_file_that_is_no_transcript_is_recognised(cli, text, kind):
+    Path("ref").write_text("u1 so it\n")
+    Path("hyp").write_text(text)
+    message = cli("wer", "ref", "hyp", status=1).err
+    assert f"looks like {kind}," in message if kind else message.endswith("on line 1\n")
+
+
+def test_a_symbol_table_is_no_word_map(cli):
+    Path("ref").write_text("u1 so it\n")
+    Path("words.txt").write_text("<eps> 0\nso 1\nit 2\n")
+    assert "words.txt:1: this is a symbol table" in cli("wer", "ref", "ref", "--word-map", "words.txt", status=1).err
