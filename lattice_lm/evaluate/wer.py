@@ -66,6 +66,16 @@ def warn_of_unmatched_ids(references: Collection[str], hypotheses: Collection[st
         log.warning(message, prefix, len(extra), len(hypotheses), excerpt(extra[0]))
 
 
+def _are_numbers(transcripts: Transcripts) -> bool:
+    return any(transcripts.values()) and all(word.isdigit() for words in transcripts.values() for word in words)
+
+
+def _warn_of_word_ids(references: Transcripts, hypotheses: Transcripts, name: str) -> None:
+    if _are_numbers(hypotheses) and not any(word.isdigit() for words in references.values() for word in words):
+        message = "%sthe hypotheses are numbers but the references are words; decode with --symbols words.txt"
+        log.warning(message, f"{name}: " if name else "")
+
+
 def align_transcripts(
     references: Transcripts, hypotheses: Transcripts, scoring: Scoring = DEFAULT_SCORING, name: str = ""
 ) -> dict[str, Alignment]:
@@ -80,6 +90,7 @@ def align_transcripts(
             alignments[utterance] = align(reference, hypothesis, scoring)
         except LatticeLMError as error:
             raise LatticeLMError(f"{utterance}: {error}") from None
+    _warn_of_word_ids(references, hypotheses, name)
     return alignments
 
 

@@ -37,3 +37,10 @@ def test_a_symbol_table_is_no_word_map(cli):
     Path("ref").write_text("u1 so it\n")
     Path("words.txt").write_text("<eps> 0\nso 1\nit 2\n")
     assert "words.txt:1: this is a symbol table" in cli("wer", "ref", "ref", "--word-map", "words.txt", status=1).err
+
+
+@pytest.mark.parametrize(("ref", "hyp", "warns"), [("so it", "7 12", True), ("7 oh", "7 0", False), ("so", "", False)])
+def test_word_ids_for_hypotheses_get_a_warning(cli, ref, hyp, warns):
+    Path("ref").write_text(f"u1 {ref}\n")
+    Path("10.tra").write_text(f"u1 {hyp}\n")
+    assert ("10.tra: the hypotheses are numbers" in cli("wer", "ref", "10.tra").err) == warns
