@@ -23,7 +23,7 @@ _KALDI_JOB = re.compile(r"lat\.[0-9]+(?:\.gz)?")
 _ONE_LATTICE = re.compile(r".+\.(?:slf|fst|fst\.txt|nbest)(?:\.gz|\.xz|\.bz2)?")
 _COMPANION = re.compile(
     r"(?:readme|licen[cs]e).*|.*\.(?:md|log|failed|syms|wav|flac)|(?:.*\.)?words\.txt|text|utt2\w+|spk2\w+|num_jobs"
-    r"|thumbs\.db|desktop\.ini|__macosx",
+    r"|(?:first-pass|failed)\.txt|wav\.scp|segments|thumbs\.db|desktop\.ini|__macosx",
     re.I,
 )
 """Files that often lie among lattices."""

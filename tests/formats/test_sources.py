@@ -214,3 +214,12 @@ def test_reading_needs_neither_numba_nor_pandas(tmp_path):
     subprocess.run(
         [sys.executable, "-c", code, *(save(tmp_path / name, text) for name, text in TEXTS.items())], check=True
     )
+
+
+def test_the_folder_that_recognize_writes_is_read_as_it_is(tmp_path):
+    (tmp_path / "lattices").mkdir()
+    save(tmp_path / "lattices/u1.slf", HTK)
+    for name in ("first-pass.txt", "failed.txt", "utt2dur", "wav.scp", "segments"):
+        save(tmp_path / name, "u1 so it goes\n")
+    (entry,) = read_entries([tmp_path], ReadOptions())
+    assert entry.load().arc_count
