@@ -54,6 +54,8 @@ def rescore(
     model_weights: Sequence[float] | None = None,
 ) -> Iterator[Lattice]:
     """Yield each lattice weighted by `models`, or by those of a `weights` file, which the other options override."""
+    if isinstance(lattices, str | os.PathLike | Lattice):
+        raise TypeError("give some lattices, such as read_lattices(path) or [lattice]")
     settings = read_weights(weights) if weights else Weights()
     loaded = [_model(model) for model in models] or [load_model(m.path, **m.settings) for m in settings.models]
     shares = [model.weight for model in settings.models] or [1 / len(loaded) for _ in loaded]
@@ -79,7 +81,7 @@ def decode(lattice: Lattice, *, mbr: bool | None = None, weights: PathLike | Non
 
 
 def _words(words: Words) -> Sequence[str]:
-    return split_fields(words) if isinstance(words, str) else words
+    return split_fields(words.replace("\r", " ").replace("\n", " ")) if isinstance(words, str) else words
 
 
 def word_error_rate(references: Mapping[str, Words], hypotheses: Mapping[str, Words]) -> float:

@@ -7,6 +7,8 @@ import os
 import pkgutil
 import signal
 import sys
+from types import FrameType
+from typing import NoReturn
 
 from lattice_lm import cli
 from lattice_lm.errors import LatticeLMError
@@ -63,15 +65,35 @@ def run(arguments: list[str]) -> int:
     except OSError as error:
         log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
     except KeyboardInterrupt:
+        log.info("stopped")
         return INTERRUPTED
     return 1
+
+
+def _stop(*_: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def _interrupt(_: int, frame: FrameType | None) -> None:
+    """Raise KeyboardInterrupt, but not in the Python code that boxes a kernel's result, where numba would crash."""
+    caller = None
+    while frame is not None:
+        if frame.f_code.co_name == "_numba_unpickle" or frame.f_globals.get("__name__", "").startswith("namedtuple_"):
+            caller = frame.f_back
+        frame = frame.f_back
+    if caller is None:
+        _stop()
+    caller.f_trace = _stop  # at the caller's next line
+    sys.settrace(lambda *_: None)
 
 
 def main() -> None:
     # Work is spread over processes, and idle BLAS threads only burn CPU time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A scheduler's SIGTERM should clear away partial output as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _interrupt)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # data is UTF-8 in any locale
     sys.exit(run(sys.argv[1:]))

@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Container
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -10,6 +11,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from lattice_lm.cli.help import Command, Group, page, set_metavar
+from lattice_lm.errors import file_error
 from lattice_lm.storage.reading import check_encoding, legacy_encoding
 
 Function = TypeVar("Function", bound=Callable[..., None])
@@ -70,14 +72,27 @@ def _option(name: str, annotation: Any, default: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
+def _files(values: dict[str, Any], left_out: Container[str]) -> list[Path]:
+    given = [(key, value) for key, value in values.items() if key not in left_out]
+    items = [(key, item) for key, value in given for item in (value if isinstance(value, list) else [value])]
+    return [Path(item) for key, item in items if isinstance(item, Path) or (key == "lm" and item)]
+
+
+def _protect_inputs(name: str, values: dict[str, Any]) -> None:
+    """Refuse to write over a file that the command reads, unless the output is its next version."""
+    outputs = {key: values[key] for key in ("output", "alignments", "surprisal") if values.get(key)}
+    inputs = _files(values, (*outputs, "weights" if name == "tune" else "first_pass"))
+    for output in filter(os.path.isfile, outputs.values()):
+        if any(os.path.isfile(path) and path.samefile(output) for path in inputs):
+            raise file_error(output, "cannot write: another argument names this file too")
+
+
 def _prepare_workers(stack: ExitStack, name: str, values: dict[str, Any], scheduler: str | None) -> None:
     if values.get("output") is not None:
         from lattice_lm.parallel.journal import journalled
 
         settings = {key: value for key, value in values.items() if key != "jobs"}
-        given = [value for key, value in settings.items() if key != "output"]
-        items = [item for value in given for item in (value if isinstance(value, list) else [value])]
-        inputs = [item for item in items if isinstance(item, Path)]
+        inputs = _files(values, ("output", "lm"))
         stack.enter_context(journalled(values["output"], f"{name} {settings}", inputs))
     if scheduler is not None:
         from lattice_lm.parallel.cluster import connected
@@ -108,6 +123,7 @@ def command(name: str, parent: typer.Typer = app) -> Callable[[Function], Functi
 
         @functools.wraps(function)
         def call(encoding: str | None, scheduler: str | None = None, **values: Any) -> None:
+            _protect_inputs(name, values)
             with ExitStack() as stack:
                 stack.callback(legacy_encoding.reset, legacy_encoding.set(encoding and check_encoding(encoding)))
                 if spreads_work:

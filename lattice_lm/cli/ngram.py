@@ -56,9 +56,13 @@ def train_ngram_command(
     from lattice_lm.models.ngram.train import NgramSettings, train_ngram, training_spill
     from lattice_lm.text.corpus import read_vocabulary
 
+    if str(output).isdigit():
+        raise LatticeLMError(f"-o {output}: -o names the model's file; for the order, give --order {output}")
     settings = NgramSettings(order, single_discount, _cutoffs(cutoffs))
     vocabulary = None if vocab is None else read_vocabulary(vocab)
     if not forest:
+        if single_discount and heldout is not None:
+            raise LatticeLMError("--single-discount takes its discount from a formula, so --heldout needs --forest")
         if pool_heldout:
             raise LatticeLMError("--pool-heldout needs --forest; for an n-gram, name the text among the TEXT files")
         spill = None if memory is None else training_spill(_size_in_bytes(memory), output)

@@ -31,7 +31,8 @@ from lattice_lm.lattice.lattice import Lattice
 
 MAGIC = struct.pack("<i", FST_MAGIC)
 VECTOR_MAGIC = MAGIC + b"\x06\0\0\0vector"
-FAR_MAGICS = _TABLE_MAGIC, _LIST_MAGIC = struct.pack("<i", 2125656924), struct.pack("<i", 5656924)
+_TABLE_MAGIC = struct.pack("<i", 2125656924)
+FAR_MAGICS = _TABLE_MAGIC, struct.pack("<i", 5656924)  # a table, a list
 
 _SYMBOLS_MAGIC = struct.pack("<i", 2125658996)
 _HEADER = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs

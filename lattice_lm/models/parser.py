@@ -7,8 +7,6 @@ from typing import NamedTuple
 from lattice_lm.arrays import Ints
 from lattice_lm.errors import PathLike, file_error
 from lattice_lm.formats.trees import read_brackets
-from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.lattice.paths import best_path
 from lattice_lm.models.protocol import LanguageModel
 from lattice_lm.syntax.clitics import Bridge
 from lattice_lm.syntax.heads import HeadRules, read_head_rules
@@ -70,10 +68,3 @@ class Parser(LanguageModel):
         if split_clitics:
             return tree.with_words(tokens)
         return tree.with_words("" if place else "".join(parts) for parts in spellings for place in range(len(parts)))
-
-    def best_tree(self, lattice: Lattice, weight: float = 1.0, split_clitics: bool = False) -> Tree:
-        """Parse the best string by `lattice.total()` plus this model at `weight`."""
-        scored, costs = self.weigh(lattice)
-        weights = {**scored.scales.weights, self.kind: weight}
-        path = best_path(scored.with_score(self.kind, costs).with_weights(weights))
-        return self.parse(scored.hypothesis(path).words, split_clitics)

@@ -1,7 +1,8 @@
 """The walk over a lattice that left-to-right parsers share: Roark (2002), section 3.
 
-Parses gather at each state and compete there, and each arc is scored by equation 7. A parse is an integer that only
-its model understands. The model supplies three kernels, which `walk` calls with the model's own `search` tuple:
+Parses gather at each state and compete there, and each arc is scored by equation 7, with the paths into a state weighed
+as `guide` says. A parse is an integer that only its model understands.
+The model supplies three kernels, which `walk` calls with the model's own `search` tuple:
 
 - `enter(search, parses, count) -> bool`: these are a state's parses, cheapest first, with probabilities that sum
   to one. It is called once a state, before the other two. False means that the model has run out of room.

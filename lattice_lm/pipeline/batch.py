@@ -86,6 +86,13 @@ class Batch:
     """Where the ids of failed utterances go."""
     failed: list[str] = field(default_factory=list)
     _kept_entries: list[Entry] | None = None
+    _said: set[str] = field(default_factory=set)
+
+    def _say(self, level: int, text: str) -> None:
+        """`tune` goes over the lattices several times, and each thing is worth saying once."""
+        if text not in self._said:
+            self._said.add(text)
+            log.log(level, "%s", text)
 
     def _entries(self, will_return: bool) -> Iterable[Entry]:
         if (
@@ -127,18 +134,18 @@ class Batch:
                 if done == 0 and len(errors) == 1:
                     continue  # if this is all there is, it gets one line, below
             while held:
-                log.error("%s", held.pop(0))
+                self._say(logging.ERROR, held.pop(0))
             for kind, text in outcome.warnings:
                 repeats[kind] += 1
                 examples[kind] = text
                 if repeats[kind] <= _REPEATS_SHOWN:
-                    log.warning("%s", text)
+                    self._say(logging.WARNING, text)
             if outcome.error is None:
                 done += 1
                 yield outcome.id, outcome.result
         for kind, count in repeats.items():
             if count > _REPEATS_SHOWN:
-                log.warning("%d warnings in all like: %s", count, examples[kind])
+                self._say(logging.WARNING, f"{count} warnings in all like: {examples[kind]}")
         self._close(done, errors)
 
     def _close(self, done: int, errors: list[str]) -> None:
@@ -147,10 +154,10 @@ class Batch:
         if done == 0:
             raise LatticeLMError(errors[0] if len(errors) == 1 else f"all {len(errors)} utterances failed")
         if self.failure_list is None or not errors:
-            log.info("%d done, %d failed", done, len(errors))
+            self._say(logging.INFO, f"{done} done, {len(errors)} failed")
             if self.failure_list is not None:
                 self.failure_list.unlink(missing_ok=True)
             return
         with write_text(self.failure_list) as stream:
             stream.writelines(f"{utterance}\n" for utterance in self.failed)
-        log.info("%d done, %d failed; their ids are in %s", done, len(errors), self.failure_list)
+        self._say(logging.INFO, f"{done} done, {len(errors)} failed; their ids are in {self.failure_list}")

@@ -62,6 +62,8 @@ class Rescorer:
         return other
 
     def __call__(self, lattice: Lattice) -> Lattice:
+        if self.weights.lm_scale is None and lattice.scales.lm == 1 and FIRST_PASS in lattice.moved:
+            log.warning("%s: Kaldi's lattices record no LM scale, so it is 1; give --lm-scale, or tune", lattice.id)
         return self.combine(self.score(lattice, skip_unused=True))
 
     def for_best_path(self) -> "Rescorer":

@@ -75,3 +75,12 @@ def test_a_scorer_that_answers_wrongly_is_told_so(work):
 
     with pytest.raises(lattice_lm.LatticeLMError, match="4 finite log probabilities"):
         list(lattice_lm.rescore(lattice_lm.read_lattices("in"), Short()))
+
+
+def test_perplexity_takes_an_open_file(work):
+    with (work / "text").open() as lines:
+        assert lattice_lm.perplexity("bi.lm", lines) == lattice_lm.perplexity(
+            "bi.lm", (work / "text").read_text().splitlines()
+        )
+    with pytest.raises(TypeError, match="read_lattices"):
+        lattice_lm.rescore("in", "bi.lm")

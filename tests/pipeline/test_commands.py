@@ -130,3 +130,30 @@ def test_the_wrong_case_is_noticed_and_mended(cli, work, make_slf):
 def test_light_commands_import_nothing_heavy(work, arguments, unwanted):
     code = f"import sys; from lattice_lm.cli.app import run; assert run({arguments}) == 0; print(*sys.modules)"
     assert not set(unwanted.split()) & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+
+def test_stored_scores_are_tuned_as_their_models_are(cli, work):
+    cli("score", "in", "--lm", "tri.lm", "--lm-scale", 3, "--name", "tri", "-o", "set")
+    cli("score", "set", "--lm", "bi.lm", "--name", "bi")
+    for model in work.glob("*.lm"):
+        model.unlink()
+    tuned = cli("tune", "set", "--ref", "ref", "--lm", "score:tri", "--lm", "score:bi", "-o", "exp/w.toml")
+    assert tuned.err.count("2 done") == 1
+    assert tomllib.loads((work / "exp" / "w.toml").read_text())["models"][1]["path"] == "score:bi"
+    assert cli("rescore", "set", "--weights", "exp/w.toml").out == RIGHT
+    cli("rescore", "set", "--lm", "score:tri", "--lm", "score:bi", "--lattices-out", "mixed")
+    cli("combine", "set", "--score", "tri", "--score", "bi")
+    for one, other in zip(*(lattice_lm.read_lattices(name) for name in ("mixed", "set")), strict=True):
+        assert one.scores["combined"] == pytest.approx(other.scores["combined"])
+    assert "no score is called 'four'" in cli("rescore", "set", "--lm", "score:four", status=1).err
+
+
+def test_a_stored_score_is_no_model(cli, work):
+    assert "stored scores only" in cli("rescore", "in", "--lm", "score:x", "--lm", "bi.lm", status=1).err
+    assert "is no model" in cli("ppl", "text", "--lm", "score:x", status=1).err
+
+
+def test_kaldi_lattices_with_no_scale_get_a_warning(cli, work):
+    (work / "lat.txt").write_text("one\n0 1 cat 1.0,2.0,\n1\n\n")
+    assert "no LM scale" in cli("rescore", "lat.txt").err
+    assert "no LM scale" not in cli("rescore", "lat.txt", "--lm-scale", 10).err

@@ -74,3 +74,37 @@ def test_workers_read_only_a_little_ahead():
     assert [next(results) for _ in range(100)] == list(range(100))
     results.close()
     assert next(items) < 5000
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("train ngram text -o text", "another argument names this file"),
+        ("tune in --ref ref --lm bi.lm -o bi.lm", "another argument names this file"),
+        ("train ngram text -o 3", "give --order 3"),
+        ("train ngram text --single-discount --heldout text -o new.lm", "--heldout needs --forest"),
+    ],
+)
+def test_a_slip_of_the_arguments_changes_no_file(cli, work, command, cause):
+    before = {path: path.read_bytes() for path in work.iterdir() if path.is_file()}
+    assert cause in cli(*command.split(), status=1).err
+    assert before == {path: path.read_bytes() for path in work.iterdir() if path.is_file()}
+
+
+def test_an_interrupt_waits_until_a_kernels_result_is_boxed():
+    program = """
+import signal
+from lattice_lm.cli.app import _interrupt
+def _numba_unpickle():
+    signal.raise_signal(signal.SIGTERM)
+    print("boxed")
+def work():
+    _numba_unpickle()
+    print("went on")
+signal.signal(signal.SIGTERM, _interrupt)
+try:
+    work()
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "boxed\nstopped\n"

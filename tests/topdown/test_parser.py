@@ -143,7 +143,6 @@ def test_a_tree_shaped_lattice_scores_each_string_as_if_alone(english):
         totals[target] = ((*words, lattice.words[label]), total + costs[arc])
         if target == lattice.state_count - 1:
             assert math.exp(-totals[target][1]) == pytest.approx(probability(english, words))
-    assert english.best_tree(lattice).words() == list(max(strings, key=lambda words: probability(english, words)))
 
 
 def test_a_bridged_word_is_one_leaf_unless_asked(english):

@@ -10,7 +10,7 @@ from lattice_lm.models.chart.expansion import expand
 from lattice_lm.models.chart.forest import Forest, make_forest
 from lattice_lm.models.chart.items import DraftMemory, key_weights
 from lattice_lm.models.chart.symbols import node_parents
-from lattice_lm.syntax.heads import HeadRules, Search
+from lattice_lm.syntax.heads import HeadRules
 from lattice_lm.syntax.treebank import NONE, Nodes, Treebank
 from lattice_lm.text.vocabulary import START_ID
 
@@ -19,15 +19,9 @@ _STEPS_PER_NODE = 12
 
 
 def head_priorities(treebank: Treebank, rules: HeadRules) -> Ints:
-    """Restate head rules as the `priority` of `expansion`. The root's head is always its first child."""
-    priority = np.zeros((len(treebank.labels),) * 2, np.int32)
-    priority[treebank.root_label + 1 :, treebank.tag_count :] = 2
-    for parent in range(treebank.root_label + 1, len(treebank.labels)):
-        if searches := rules.searches.get(treebank.labels[parent]):
-            searches = [*searches, Search(searches[0].from_right, frozenset("*"))]
-            for child, name in enumerate(treebank.labels):
-                place = next(place for place, search in enumerate(searches) if search.labels & {name, "*"})
-                priority[parent, child] = 2 * place + searches[place].from_right
+    """Return the `priority` of `expansion`: the rules' ranks, but the root's head is always its first child."""
+    priority = rules.ranks(treebank.labels, treebank.tag_count)
+    priority[treebank.root_label] = 0
     return priority
 
 

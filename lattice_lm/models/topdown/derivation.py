@@ -96,7 +96,7 @@ def _contexts(grammar: Grammar, derivations: Derivations, columns: Ints, of_word
 @kernel
 def next_tag_counts(grammar: Grammar, moves: Ints, phrase_and_sibling: Ints) -> Floats:
     """Count, by phrase and last child, the tag of the phrase's next word. The last column is that there is none."""
-    counts = np.zeros((grammar.close - grammar.root, grammar.close + 1, grammar.root + 1), np.float32)
+    counts = np.zeros((grammar.close - grammar.root, grammar.close + 1, grammar.root + 1))
     tag = grammar.root
     for step in range(len(moves) - 1, -1, -1):
         if moves[step] < grammar.root:
