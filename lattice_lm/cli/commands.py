@@ -16,6 +16,8 @@ from lattice_lm.storage.reading import check_encoding, legacy_encoding
 
 Function = TypeVar("Function", bound=Callable[..., None])
 
+_MODEL_OPTIONS = ("lm", "internal_lm", "subtract_lm", "mixed_with")
+
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, help="Worker processes.", show_default="all cores")]
 _Encoding = Annotated[
     str | None,
@@ -75,7 +77,7 @@ def _option(name: str, annotation: Any, default: Any) -> inspect.Parameter:
 def _files(values: dict[str, Any], left_out: Container[str]) -> list[Path]:
     given = [(key, value) for key, value in values.items() if key not in left_out]
     items = [(key, item) for key, value in given for item in (value if isinstance(value, list) else [value])]
-    return [Path(item) for key, item in items if isinstance(item, Path) or (key == "lm" and item)]
+    return [Path(item) for key, item in items if isinstance(item, Path) or (key in _MODEL_OPTIONS and item)]
 
 
 def _protect_inputs(name: str, values: dict[str, Any]) -> None:
@@ -92,7 +94,7 @@ def _prepare_workers(stack: ExitStack, name: str, values: dict[str, Any], schedu
         from lattice_lm.parallel.journal import journalled
 
         settings = {key: value for key, value in values.items() if key != "jobs"}
-        inputs = _files(values, ("output", "lm"))
+        inputs = _files(values, ("output", *_MODEL_OPTIONS))
         stack.enter_context(journalled(values["output"], f"{name} {settings}", inputs))
     if scheduler is not None:
         from lattice_lm.parallel.cluster import connected

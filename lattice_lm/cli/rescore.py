@@ -104,6 +104,12 @@ def tune_command(
     stories: StoryOptions,
     inputs: InputOptions,
     mbr: Annotated[bool | None, typer.Option("--mbr/--no-mbr", help="Tune for decoding by minimum Bayes risk.")] = None,
+    internal_lm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODEL", help="Subtract this, say a bigram, for what an end-to-end recogniser has learnt."
+        ),
+    ] = None,
     lm_scale_range: Annotated[Range, typer.Option(metavar="LOW HIGH", help="Where to search.")] = (0.02, 50.0),
     word_penalty_range: Annotated[Range, typer.Option(metavar="LOW HIGH", help="Where to search.")] = (-50.0, 50.0),
     surface: Annotated[Path | None, typer.Option(help="Also write WER around the best point, for `report`.")] = None,
@@ -116,13 +122,17 @@ def tune_command(
     from lattice_lm.pipeline.optimize import Ranges
     from lattice_lm.pipeline.rescorer import Rescorer
     from lattice_lm.pipeline.tune import tune, tuning_summary, write_surface
-    from lattice_lm.pipeline.weights import write_weights
+    from lattice_lm.pipeline.weights import WeightedModel, write_weights
 
     if not (
         0 < lm_scale_range[0] <= lm_scale_range[1] < 1e9 and -1e9 < word_penalty_range[0] <= word_penalty_range[1] < 1e9
     ):
         raise LatticeLMError("a range is LOW HIGH in rising order, and LM scales are above 0")
     references, weights = read_transcripts(ref), system.resolved(mbr)
+    if internal_lm is not None:
+        if not weights.models:
+            raise LatticeLMError("--internal-lm is subtracted from other models; give those with --lm")
+        weights = replace(weights, models=(*weights.models, WeightedModel.named(internal_lm, -0.2)))
     with inputs.batch(lattices, output) as batch:
         batch.spelling = batch.spelling.over(weights.spelling)
         mixes = [mix.value for mix in Mix if system.mix in (None, mix)]

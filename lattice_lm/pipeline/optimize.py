@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice_lm.arrays import Bools, Floats
+from lattice_lm.arrays import Floats
 from lattice_lm.pipeline.tuning_set import TuningSet
 from lattice_lm.pipeline.weights import LINEAR, Weights
 
 _GRID = 13
 _SAMPLES, _ELITE, _ROUNDS = 60, 15, 12
+_LEAST_SUBTRACTED, _MOST_SUBTRACTED = 0.001, 0.75
+"""Never quite 0, as the sign is what marks a model as subtracted."""
 
 
 class Ranges(NamedTuple):
@@ -71,19 +73,24 @@ def tune_scales(dev: TuningSet, weights: Weights, ranges: Ranges, coarse: bool) 
     return replace(weights, lm_scale=scale, word_penalty=penalty), Surface(scales, penalties, errors)
 
 
-def _weights_at(point: Floats, start: Weights, per_word: Bools, ranges: Ranges) -> Weights:
-    """Read a point as log scale, penalty over scale, first-pass weight and the models' shares, clipped at 0."""
-    scale, shares = np.exp(point[0]), np.maximum(point[3:], 0.0)
-    mixed = per_word if start.mix == LINEAR and per_word.sum() > 1 else np.ones_like(per_word)
+def _weights_at(point: Floats, start: Weights, dev: TuningSet, ranges: Ranges) -> Weights:
+    """Read a point as log scale, penalty over scale, first-pass weight, unknown penalty and the models' shares.
+
+    The scale is that of all shares together, less the subtracted ones, so that it changes little with them.
+    """
+    scale, first_pass, shares = np.exp(point[0]), max(point[2], 0.0), np.maximum(point[4:], 0.0)
+    mixed = dev.mixable if start.mix == LINEAR and dev.mixable.sum() > 1 else ~dev.subtracted
     if not shares[mixed].any():
         shares[mixed] = 1.0
-    first_pass = max(point[2], 0.0)
     unit = shares[mixed].sum()
+    shares[dev.subtracted] = -np.clip(shares[dev.subtracted], _LEAST_SUBTRACTED * unit, _MOST_SUBTRACTED * unit)
+    net = max(shares.sum() + first_pass, (1 - _MOST_SUBTRACTED) * unit)
     return replace(
         start,
-        lm_scale=float(np.clip(_rounded(scale * unit / (shares.sum() + first_pass)), *ranges.lm_scale)),
+        lm_scale=float(np.clip(_rounded(scale * unit / net), *ranges.lm_scale)),
         word_penalty=float(np.clip(_rounded(point[1] * scale), *ranges.word_penalty)),
         first_pass_weight=round(float(first_pass / unit), 3),
+        unknown_penalty=round(max(float(point[3]), 0.0), 2),
         models=tuple(
             replace(model, weight=round(float(share / unit), 3))
             for model, share in zip(start.models, shares, strict=True)
@@ -91,16 +98,16 @@ def _weights_at(point: Floats, start: Weights, per_word: Bools, ranges: Ranges) 
     )
 
 
-def tune_mix(dev: TuningSet, start: Weights, per_word: Bools, ranges: Ranges) -> tuple[Weights, float]:
+def tune_mix(dev: TuningSet, start: Weights, ranges: Ranges) -> tuple[Weights, float]:
     """Search all weights together by the cross-entropy method. Also return the mean errors of the last region."""
-    scale, count = start.lm_scale or 1.0, len(start.models)
-    mean = np.array([np.log(scale), (start.word_penalty or 0.0) / scale, 0.0, *np.full(count, 1 / count)])
-    spread = np.array([0.15, 0.5, 0.3 * dev.has_first_pass, *np.full(count, 0.7 / count)])
+    scale, share = start.lm_scale or 1.0, np.where(dev.subtracted, 0.2, 1 / np.sum(~dev.subtracted))
+    mean = np.array([np.log(scale), (start.word_penalty or 0.0) / scale, 0.0, 0.0, *share])
+    spread = np.array([0.15, 0.5, 0.3 * dev.has_first_pass, 3.0 * (dev.unknown_rate > 0), *(0.7 * share)])
     floor, random = spread / 3, np.random.default_rng(0)
     for _ in range(_ROUNDS):
         points = mean + spread * random.standard_normal((_SAMPLES, len(mean)))
-        trials = [_weights_at(point, start, per_word, ranges) for point in points]
+        trials = [_weights_at(point, start, dev, ranges) for point in points]
         errors = np.array([dev.errors(dev.language_costs(w), w.lm_scale or 0, w.word_penalty or 0) for w in trials])
         elite = points[np.argsort(errors, kind="stable")[:_ELITE]]
         mean, spread = elite.mean(axis=0), np.maximum((spread + elite.std(axis=0)) / 2, floor)
-    return _weights_at(mean, start, per_word, ranges), float(np.median(errors))
+    return _weights_at(mean, start, dev, ranges), float(np.median(errors))

@@ -17,13 +17,14 @@ from lattice_lm.models.loading import load_model
 from lattice_lm.models.protocol import LanguageModel
 from lattice_lm.models.stored import StoredScore
 from lattice_lm.models.unknown import UnknownWords, largest_ngram
-from lattice_lm.pipeline.scoring import subtract_lm, warn_of_unknown_words, weigh_among
+from lattice_lm.pipeline.scoring import subtract_lm, unknown_arcs, warn_of_unknown_words, weigh_among
 from lattice_lm.pipeline.totals import GRAPH, side_weights
 from lattice_lm.pipeline.weights import LINEAR, Weights
 
 log = logging.getLogger(__name__)
 
 COMBINED = "combined"
+UNKNOWN_WORDS = "unknown-words"
 _GUIDE = "guide"
 _SENTENCE_WORDS = 50
 
@@ -49,11 +50,16 @@ class Rescorer:
         if self._stored and (len(self._stored) < len(self.models) or self.old):
             raise LatticeLMError("score:NAME goes with other stored scores only; add a model to the set with `score`")
         self.names = self._stored or score_names(self.models)
-        self.ngram = largest_ngram(self.models)
+        added = [loaded for model, loaded in zip(weights.models, self.models, strict=True) if model.weight >= 0]
+        self.ngram = largest_ngram(added)
         self._unknown = UnknownWords(self.models) if self.models else None
-        mixed = [model.weight for model, loaded in zip(weights.models, self.models, strict=True) if loaded.per_word]
-        if weights.mix == LINEAR and len(mixed) > 1 and not min(mixed) >= 0 < sum(mixed):
-            raise LatticeLMError("the weights of a linear mix must not be negative, nor all zero")
+        if weights.mix == LINEAR and len(mixed := self._mixable()) > 1 and not any(mixed.values()):
+            raise LatticeLMError("the weights of a linear mix must not all be zero")
+
+    def _mixable(self) -> dict[str, float]:
+        """Return the weights of the models that may be mixed on each arc."""
+        models = zip(self.names, self.weights.models, self.models, strict=True)
+        return {name: model.weight for name, model, loaded in models if loaded.per_word and model.weight >= 0}
 
     def with_weights(self, weights: Weights) -> "Rescorer":
         """Return a rescorer of the same models."""
@@ -68,7 +74,7 @@ class Rescorer:
 
     def for_best_path(self) -> "Rescorer":
         """Return a rescorer that may keep nothing but the best path, which is faster."""
-        if self.models != [self.ngram] or self.weights.models[0].weight != 1:
+        if self.models != [self.ngram] or self.weights.models[0].weight != 1 or self.weights.unknown_penalty:
             return self
         return self.with_weights(replace(self.weights, search=replace(self.weights.search, lattice_beam=0.0)))
 
@@ -100,7 +106,14 @@ class Rescorer:
         if self._unknown is None or self._stored:
             return lattice
         if self.models == [self.ngram]:
-            return lattice.with_score(self.names[0], lattice.scores[_GUIDE]).without_scores([_GUIDE])
+            lattice = lattice.with_score(self.names[0], lattice.scores[_GUIDE])
+        else:
+            lattice = self._weighed_by_each(lattice, self._unknown, skip_unused)
+        if self.weights.unknown_penalty or not skip_unused:
+            lattice = lattice.with_score(UNKNOWN_WORDS, unknown_arcs(lattice, self.models).astype(float), moved=True)
+        return lattice.without_scores([_GUIDE])
+
+    def _weighed_by_each(self, lattice: Lattice, unknown: UnknownWords, skip_unused: bool) -> Lattice:
         used = [at for at, model in enumerate(self.weights.models) if model.weight or not skip_unused]
         inexact = [self.models[at] for at in used if self.models[at].history is None]
         if inexact or self.ngram is None:
@@ -112,9 +125,18 @@ class Rescorer:
                 lattice = split(lattice, search.markov_order, budget, search.min_posterior)
         # Exact models go first, as parsers gain from the states they split; those that keep only some strings go last.
         for at in sorted(used, key=lambda at: (not self.models[at].per_word, self.models[at].history is None)):
-            lattice, costs = weigh_among(lattice, at, self.models, self._unknown)
+            if not self.models[at].per_word:
+                lattice = self._guided_by_models(lattice)
+            lattice, costs = weigh_among(lattice, at, self.models, unknown)
             lattice = lattice.with_score(self.names[at], costs, moved=not self.models[at].per_word)
-        return lattice.without_scores([_GUIDE])
+        return lattice
+
+    def _guided_by_models(self, lattice: Lattice) -> Lattice:
+        """Let the word-by-word models, and not the first n-gram, choose the strings that a later model keeps."""
+        if not (shares := {name: weight for name, weight in self._mixable().items() if weight}):
+            return lattice
+        shares = {name: weight / sum(shares.values()) for name, weight in shares.items()}
+        return lattice.with_weights({**side_weights(lattice, self.weights.first_pass_weight), **shares})
 
     def _compacted(self, lattice: Lattice, budget: int) -> Lattice:
         """Determinize and minimize, leaving the n-gram's probabilities on the arcs as a guide for other searches."""
@@ -144,8 +166,9 @@ class Rescorer:
         if not self.models:
             return lattice
         weights = {name: model.weight for name, model in zip(self.names, self.weights.models, strict=True)}
-        whole = {name for name, model in zip(self.names, self.models, strict=True) if not model.per_word}
-        mixed = {name: weight for name, weight in weights.items() if name not in lattice.moved | whole}
+        mixed = {name: weight for name, weight in self._mixable().items() if name not in lattice.moved}
+        if self.weights.unknown_penalty and UNKNOWN_WORDS in lattice.scores:
+            weights[UNKNOWN_WORDS] = self.weights.unknown_penalty
         if self.weights.mix == LINEAR and len(mixed) > 1:
             costs = linear_mix(lattice, {name: weight for name, weight in mixed.items() if weight})
             lattice = lattice.with_score(COMBINED, costs)

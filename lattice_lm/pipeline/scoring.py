@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lattice_lm.arrays import Bools
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.lattice.lattice import FIRST_PASS, Lattice
 from lattice_lm.models.ngram.model import NgramModel
@@ -29,6 +30,12 @@ def subtract_lm(lattice: Lattice, old: LanguageModel) -> Lattice:
     return lattice.with_weights({**lattice.scales.weights, GRAPH: 1.0})
 
 
+def unknown_arcs(lattice: Lattice, models: Sequence[LanguageModel]) -> Bools:
+    """Mark the arcs whose word no model knows."""
+    unknown = np.array([not any(model.knows(word) for model in models) for word in lattice.words])
+    return unknown[lattice.label] & lattice.is_word
+
+
 def warn_of_unknown_words(lattice: Lattice, models: Sequence[LanguageModel]) -> None:
     uses = np.bincount(lattice.label[lattice.is_word], minlength=len(lattice.words))
 
@@ -51,12 +58,11 @@ def weigh_among(lattice: Lattice, index: int, models: Sequence[LanguageModel], u
     """Weigh by one of several models that will be mixed."""
     model = models[index]
     lattice, costs = model.weigh(lattice)
-    shares = unknown.shares(index, lattice.words)
+    shares = unknown.shares(index, lattice.words)[lattice.label] * lattice.is_word
     if model.history is None:
         # A parser's <unk> has the weight of all rare words, so one of them gets no more than its share of it.
-        lacks = np.array([not any(other.knows(word) for other in models) for word in lattice.words])
-        shares = np.maximum(shares, np.log(len(model.vocabulary)) * lacks)
-    return Weighting(lattice, costs + shares[lattice.label] * lattice.is_word)
+        shares = np.maximum(shares, np.log(len(model.vocabulary)) * unknown_arcs(lattice, models))
+    return Weighting(lattice, costs + shares)
 
 
 class Scorer:

@@ -27,6 +27,8 @@ References = Mapping[str, Sequence[str]]
 _MAX_PASSES = 4
 _SAME_SCALE = 0.15
 """Lattices that were pruned at a scale within this share of the best one are good enough to tune on."""
+_MANY_UNKNOWN = 0.05
+"""Below this share of arcs, a lone n-gram gets no penalty for unknown words, and keeps its faster search."""
 
 
 class Tuned(NamedTuple):
@@ -106,14 +108,11 @@ def tune(
     rescorer = adapted_rescorer(rescorer.with_weights(weights), stories, batch)
     if not is_all:
         dev = _tuning_set(score(rescorer), references, rescorer)
-    per_word = dev.per_word
-    if len(per_word) > 1 or dev.has_first_pass:
-        trials = [
-            tune_mix(dev, replace(weights, mix=mix), per_word, ranges) for mix in mixes[: 1 + (per_word.sum() > 1)]
-        ]
+    if len(rescorer.models) > 1 or dev.has_first_pass or dev.unknown_rate > _MANY_UNKNOWN:
+        trials = [tune_mix(dev, replace(weights, mix=mix), ranges) for mix in mixes[: 1 + (dev.mixable.sum() > 1)]]
         weights = min(trials, key=lambda trial: trial[1])[0]
     on_grid, surface = tune_scales(dev, weights, ranges, coarse=not alone)
-    weights = on_grid if len(per_word) < 2 or not alone else weights
+    weights = on_grid if len(rescorer.models) < 2 or not alone else weights
     _warn_at_edges(weights, ranges)
     examples = [(rescorer.with_weights(weights).combine(lattice), reference) for lattice, reference in _examples(dev)]
     decoding = weights.decoding
@@ -142,6 +141,8 @@ def tuning_summary(tuned: Tuned) -> str:
         f"{name:22} WER {100 * errors / tuned.words:6.2f}  ({errors} errors)" for name, errors in tuned.errors.items()
     ]
     lines.append(f"lm_scale {weights.lm_scale:g}, word_penalty {weights.word_penalty:g}")
+    if weights.unknown_penalty:
+        lines[-1] += f", unknown_penalty {weights.unknown_penalty:g}"
     if len(weights.models) > 1:
         lines.append(f"{weights.mix} mix: " + ", ".join(f"{model.path} {model.weight:g}" for model in weights.models))
     return "\n".join(lines)

@@ -48,6 +48,7 @@ class Decoding:
 class WeightedModel:
     path: str = ""
     weight: float = 1.0
+    """A model with a negative weight is subtracted log-linearly, whatever the mix."""
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -65,6 +66,8 @@ class Weights:
     """How models that predict word by word are mixed. Others are always added log-linearly."""
     first_pass_weight: float = 0.0
     """Of the lattice's own LM score, beside the models."""
+    unknown_penalty: float = 0.0
+    """Added to the LM cost of each word that no model knows."""
     subtract_lm: str = ""
     models: tuple[WeightedModel, ...] = ()
     search: Search = Search()
@@ -73,14 +76,14 @@ class Weights:
 
     def check(self) -> "Weights":
         search, decoding = asdict(self.search), self.decoding
-        numbers = [self.lm_scale or 0, self.word_penalty or 0, self.first_pass_weight, *asdict(decoding).values()]
+        numbers = [self.lm_scale or 0, self.word_penalty or 0, self.first_pass_weight, self.unknown_penalty]
+        numbers += [*asdict(decoding).values(), *(model.weight for model in self.models)]
         faults = {
             f"mix must be '{LINEAR}' or '{LOG_LINEAR}'": self.mix not in (LINEAR, LOG_LINEAR),
             "spelling.case must be 'lower' or 'upper'": self.spelling.case not in CASES,
             "spelling.word_map must give words": not all(isinstance(w, str) for w in self.spelling.word_map.values()),
-            "scales and weights must be finite": not all(
-                abs(n) < 1e9 for n in numbers + [m.weight for m in self.models]
-            ),
+            "scales and weights must be finite": not all(abs(number) < 1e9 for number in numbers),
+            "some model's weight must be above 0": max((model.weight for model in self.models), default=1) <= 0,
             "posterior scales must be above 0": min(decoding.posterior_scale, decoding.confidence_scale) <= 0,
             **{f"{name} must not be negative": not value >= 0 for name, value in search.items()},
         }
