@@ -14,7 +14,7 @@ from lattice_lm.storage.settings import toml_value
 PLUGIN_PREFIX, SCORE_PREFIX = _NOT_FILES = "plugin:", "score:"
 PLUGIN_GROUP = "lattice_lm.models"
 
-_CLASSES = {
+MODEL_CLASSES = {
     "ngram": "lattice_lm.models.ngram.model:NgramModel",
     "forest": "lattice_lm.models.forest_ngram:ForestNgramModel",
     "topdown": "lattice_lm.models.topdown.model:TopDownModel",
@@ -48,9 +48,9 @@ def load_model(name: PathLike, options: Mapping[str, Any] | None = None) -> Lang
 
         return read_arpa_model(path).configured(settings)
     stored = read_container(path)
-    if stored.kind not in _CLASSES:
+    if stored.kind not in MODEL_CLASSES:
         raise file_error(path, f"a file of kind '{stored.kind}' is not a language model that this release knows")
-    module, _, class_name = _CLASSES[stored.kind].partition(":")
+    module, _, class_name = MODEL_CLASSES[stored.kind].partition(":")
     return getattr(importlib.import_module(module), class_name).from_stored(stored, path).configured(settings)
 
 

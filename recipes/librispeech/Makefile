@@ -2,67 +2,55 @@
 override SET += $(if $(WORDS),sample.words=$(WORDS))
 include recipes/common.mk
 $(needs-data)
+.SECONDEXPANSION:
 
+HERE := recipes/librispeech
 SPEECH := $(DATA)/librispeech
 ESPNET := $(DATA)/espnet-nbest
 BOOKS := $(DATA)/books/train.txt.xz
 WORD_MAP := $(SPEECH)/word-map.tsv
-
-include recipes/librispeech/self-training.mk
-
-SYSTEMS := ngram ngram+mbr story fast ngram+chart ngram+slm no-adaptation best
-ESPNET_SYSTEMS := espnet-ngram espnet-ngram+chart
-
-models.ngram := ngram
-models.ngram+mbr := ngram
-models.story := story
-models.fast := story
-models.ngram+slm := ngram slm
-models.ngram+chart := ngram chart
-models.no-adaptation := ngram slm chart
-models.best := story slm chart
-options.fast := $(fast.options)
-WITH_MBR := ngram+mbr fast no-adaptation best
-
-models = $(models.$(1):%=$(EXP)/%.lm)
-lms = $(foreach model,$(call models,$(1)),--lm $(model)$(options.$(1)))
-stories = $(if $(filter story,$(models.$(1))),--utt2story $(SPEECH)/$(2)/utt2story)
 lattices = $(SPEECH)/$(1)/lattices $(wildcard $(SPEECH)/$(1)/lattices/*)
+
+include $(HERE)/self-training.mk
+include $(HERE)/ablations.mk
 
 $(EXP)/ngram.lm: $(BOOKS) $(ngram.file)
 	$(TIMED) $(LLM) train ngram $< $(ngram.flags) -o $@
 
+$(EXP)/forest.lm: $(EXP)/text/books-train.txt $(EXP)/text/books-heldout.txt $(forest.file)
+	$(TIMED) $(LLM) train ngram $< --heldout $(word 2,$^) $(forest.flags) $(PARALLEL) -o $@
+
 $(EXP)/story.lm: $(EXP)/ngram.lm $(BOOKS) $(story.file)
 	$(TIMED) $(LLM) train story $< --collection $(BOOKS) --config $(story.file) -o $@
 
-$(EXP)/slm.lm: $(TREEBANK) $(BOOK_TREES) $(HELDOUT_TREES) $(EXP)/text/parts.mk $(slm.file)
-	$(TIMED) $(LLM) train slm $(TREEBANK) $(BOOK_TREES) --heldout $(HELDOUT_TREES) --config $(slm.file) -o $@
+$(EXP)/internal.lm: $(EXP)/text/books-01.txt $(internal.file)
+	$(LLM) train ngram $< $(internal.flags) -o $@
 
-$(EXP)/chart.lm: $(TREEBANK) $(EXP)/trees/treebank-heldout.trees
-	$(TIMED) $(LLM) train chart $< --heldout $(word 2,$^) -o $@
+# The systems that run from the recogniser's files to transcripts in one command.
 
-# Perplexities are of the held-out books.
-$(EXP)/ngram.ppl: $(EXP)/ngram.lm
-	$(LLM) ppl $(DATA)/books/heldout.txt.xz --lm $< --json > $@
+SYSTEMS := ngram ngram+mbr fast best
 
-$(EXP)/mixture.lm: $(EXP)/ngram.lm $(EXP)/slm.lm $(SPEECH)/dev/text
-	cut -d ' ' -f 2- $(SPEECH)/dev/text | $(LLM) normalize - --keep-lines --numbers keep | \
-	  $(LLM) train mixture - --lm $< --lm $(word 2,$^),whole_words=true $(PARALLEL) -o $@
+models.ngram := ngram
+models.ngram+mbr := ngram
+models.fast := story topdown
+models.best := $(ALL)
+flags.ngram+mbr := --mbr
+flags.fast := $(fast-search.flags) --mbr
+flags.best := --mbr
 
-$(EXP)/ngram+slm.ppl: $(EXP)/mixture.lm
-	$(TIMED) $(LLM) ppl $(DATA)/books/heldout.txt.xz --lm $< --json $(PARALLEL) > $@
+models = $(models.$(1):%=$(EXP)/%.lm)
+lms = $(foreach model,$(models.$(1)),--lm $(EXP)/$(model).lm$($(1)-$(model).options))
+stories = $(if $(filter story,$(models.$(1))),--utt2story $(2))
 
-.SECONDEXPANSION:
-
-$(EXP)/fast.toml: $(fast.file)
+$(EXP)/fast.toml: $(fast-story.file) $(fast-topdown.file) $(fast-search.file)
 
 $(SYSTEMS:%=$(EXP)/%.toml): $(EXP)/%.toml: $$(call models,$$*) $(call lattices,dev) $(SPEECH)/dev/text $(WORD_MAP) $(search.file)
 	$(TIMED) $(LLM) tune $(SPEECH)/dev/lattices --ref $(SPEECH)/dev/text --word-map $(WORD_MAP) $(call lms,$*) \
-	  $(call stories,$*,dev) $(search.flags) $(if $(filter $(WITH_MBR),$*),--mbr) --surface $(EXP)/$*.surface $(PARALLEL) -o $@
+	  $(call stories,$*,$(SPEECH)/dev/utt2story) $(search.flags) $(flags.$*) --surface $(EXP)/$*.surface $(PARALLEL) -o $@
 
 $(SYSTEMS:%=$(EXP)/%.hyp): $(EXP)/%.hyp: $(EXP)/%.toml $(call lattices,test)
-	$(TIMED) $(LLM) rescore $(SPEECH)/test/lattices --weights $< $(call stories,$*,test) \
-	  $(if $(filter best,$*),--ctm $(EXP)/best.ctm --costs $(EXP)/best.costs) $(PARALLEL) -o $@
+	$(TIMED) $(LLM) rescore $(SPEECH)/test/lattices --weights $< $(call stories,$*,$(SPEECH)/test/utt2story) \
+	  $(if $(filter best,$*),--ctm $(EXP)/best.ctm --costs $(EXP)/best.costs --lattices-out $(SETS)/best) $(PARALLEL) -o $@
 
 $(EXP)/first-pass.hyp: $(SPEECH)/test/first-pass.txt $(ngram.file)
 	cat $< > $@
@@ -70,12 +58,24 @@ $(EXP)/first-pass.hyp: $(SPEECH)/test/first-pass.txt $(ngram.file)
 $(EXP)/oracle.hyp: $(call lattices,test) $(WORD_MAP) $(ngram.file)
 	$(LLM) oracle $< --ref $(SPEECH)/test/text --word-map $(WORD_MAP) $(PARALLEL) -o $@
 
-$(ESPNET_SYSTEMS:%=$(EXP)/%.toml): $(EXP)/espnet-%.toml: $$(call models,$$*) $(ESPNET)/dev_other.jsonl.xz $(search.file)
-	$(TIMED) $(LLM) tune $(ESPNET)/dev_other.jsonl.xz --ref $(ESPNET)/dev_other.text --lowercase $(call lms,$*) \
-	  $(search.flags) $(PARALLEL) -o $@
+$(EXP)/errors.tsv: $(EXP)/best.hyp
+	$(TIMED) $(PY) $(HERE)/search_errors.py $(SPEECH)/test $(EXP)/best.toml $(SETS)/best $(PARALLEL) -o $@
 
-$(ESPNET_SYSTEMS:%=$(EXP)/%.hyp): $(EXP)/%.hyp: $(EXP)/%.toml $(ESPNET)/test_other.jsonl.xz
-	$(TIMED) $(LLM) rescore $(word 2,$^) --weights $< $(PARALLEL) -o $@
+# The same models on an end-to-end recogniser's lists. An id is speaker-chapter-number, and a chapter is a story.
+
+ESPNET_SYSTEMS := espnet-ngram espnet-best
+flags.espnet-best := --internal-lm $(EXP)/internal.lm --mix log-linear
+
+$(EXP)/%_other.utt2story: $(ESPNET)/%_other.jsonl.xz
+	$(LLM) best $< $(PARALLEL) | awk '{ story = $$1; sub(/-[^-]*$$/, "", story); print $$1, story }' > $@
+
+$(ESPNET_SYSTEMS:%=$(EXP)/%.toml): $(EXP)/espnet-%.toml: $(ESPNET)/dev_other.jsonl.xz $(EXP)/dev_other.utt2story \
+  $$(call models,$$*) $(EXP)/internal.lm $(search.file)
+	$(TIMED) $(LLM) tune $< --ref $(ESPNET)/dev_other.text --lowercase $(call lms,$*) $(call stories,$*,$(word 2,$^)) \
+	  $(search.flags) $(flags.espnet-$*) $(PARALLEL) -o $@
+
+$(ESPNET_SYSTEMS:%=$(EXP)/%.hyp): $(EXP)/espnet-%.hyp: $(ESPNET)/test_other.jsonl.xz $(EXP)/test_other.utt2story $(EXP)/espnet-%.toml
+	$(TIMED) $(LLM) rescore $< $(call stories,$*,$(word 2,$^)) --weights $(word 3,$^) $(PARALLEL) -o $@
 
 $(EXP)/espnet-first-pass.hyp: $(ESPNET)/test_other.jsonl.xz $(ngram.file)
 	$(LLM) best $< $(PARALLEL) -o $@
@@ -83,12 +83,20 @@ $(EXP)/espnet-first-pass.hyp: $(ESPNET)/test_other.jsonl.xz $(ngram.file)
 $(EXP)/espnet.tsv: $(EXP)/espnet-first-pass.hyp $(ESPNET_SYSTEMS:%=$(EXP)/%.hyp)
 	$(RESULTS) --ref $(ESPNET)/test_other.text --baseline espnet-ngram espnet-first-pass $(ESPNET_SYSTEMS)
 
-ROWS := first-pass $(SYSTEMS) oracle
+# Results.
 
-$(EXP)/results.tsv: $(ROWS:%=$(EXP)/%.hyp) $(EXP)/ngram.ppl $(EXP)/ngram+slm.ppl
+ROWS := first-pass ngram ngram+mbr $(STAGED) no-mbr fast best oracle
+SHOWN := first-pass ngram syntax fast best
+
+$(EXP)/results.tsv: $(patsubst %,$(EXP)/%.hyp,best $(ROWS)) $(patsubst %,$(EXP)/%.ppl,ngram $(MIXTURES))
 	$(RESULTS) --ref $(SPEECH)/test/text --word-map $(WORD_MAP) --baseline ngram $(ROWS)
 
-$(EXP)/report.html: $(EXP)/results.tsv $(EXP)/espnet.tsv
+$(EXP)/parts.tsv $(EXP)/curve.tsv $(EXP)/curve.png: $(EXP)/results.tsv
+	$(PY) $(HERE)/exhibits.py $@ --ref $(SPEECH)/test/text --parts $(words $(PARTS))
+
+$(EXP)/report.html: $(addprefix $(EXP)/,results.tsv parts.tsv curve.tsv curve.png errors.tsv espnet.tsv)
 	$(LLM) report --title "LibriSpeech test" --ref $(SPEECH)/test/text --word-map $(WORD_MAP) --utt2spk $(SPEECH)/test/utt2spk \
-	  $(foreach system,first-pass $(SYSTEMS),--hyp $(EXP)/$(system).hyp) --costs $(EXP)/best.costs --surface $(EXP)/best.surface \
-	  --table "Results, with p-values against the 4-gram=$<" --table "ESPnet test_other=$(word 2,$^)" -o $@
+	  $(SHOWN:%=--hyp $(EXP)/%.hyp) --costs $(EXP)/best.costs --surface $(EXP)/best.surface \
+	  --table "Results, with p-values against the 4-gram=$<" --table "What each part adds and costs=$(EXP)/parts.tsv" \
+	  --table "The top-down parser by the amount of parsed text=$(EXP)/curve.tsv" --plot "Self-training=$(EXP)/curve.png" \
+	  --table "Where the errors remain=$(EXP)/errors.tsv" --table "ESPnet test_other=$(EXP)/espnet.tsv" -o $@

@@ -48,6 +48,7 @@ def main() -> None:
     options = parser.parse_args()
     training, heldout = training_and_heldout(options.books)
     write_if_changed(options.output.with_name("books-heldout.txt"), heldout)
+    write_if_changed(options.output.with_name("books-train.txt"), training)
     names, wanted = [], options.words
     for part in range(min(PARTS, len(training))):
         sentences = training[part::PARTS]

@@ -1,25 +1,51 @@
-# The treebanks, and the books as a parser of those treebanks labels them.
+# The treebanks, the books as our own parser labels them, and the parsers that learn from both.
 
-# This sets PARTS. Make remakes it first, and then starts over.
+# This sets PARTS, and writes the texts beside it. Make remakes it first, and then starts over.
 -include $(EXP)/text/parts.mk
 $(EXP)/text/parts.mk: $(BOOKS) $(sample.file)
-	$(TIMED) $(PY) recipes/librispeech/sample.py $< --words $(sample.words) -o $@
+	$(TIMED) $(PY) $(HERE)/sample.py $< --words $(sample.words) -o $@
 
-TREEBANK := $(EXP)/trees/treebank.trees
-BOOK_TREES := $(PARTS:%=$(EXP)/trees/books-%.trees)
-HELDOUT_TREES := $(EXP)/trees/books-heldout.trees
+TREES := $(EXP)/trees
+TREEBANK := $(TREES)/treebank.trees
+HELDOUT := $(TREES)/books-heldout.trees
+first-parts = $(patsubst %,$(TREES)/books-%.trees,$(wordlist 1,$(1),$(PARTS)))
+ALL_PARTS := $(call first-parts,$(words $(PARTS)))
 
-$(EXP)/trees/all.trees: $(DATA)/treebank/raw.tar.xz
+$(TREES)/all.trees: $(DATA)/treebank/raw.tar.xz
 	$(TIMED) $(LLM) trees $< -o $@
 
-$(TREEBANK): $(EXP)/trees/all.trees
+$(TREEBANK): $(TREES)/all.trees
 	awk 'NR % 25' $< > $@
 
-$(EXP)/trees/treebank-heldout.trees: $(EXP)/trees/all.trees
+$(TREES)/treebank-heldout.trees: $(TREES)/all.trees
 	awk 'NR % 25 == 0' $< > $@
 
-$(EXP)/labeller.lm: $(TREEBANK) $(EXP)/trees/treebank-heldout.trees
-	$(TIMED) $(LLM) train slm $< --heldout $(word 2,$^) -o $@
+label = $(TIMED) $(LLM) parse $< --lm $(word 2,$^)$($(1)-labeller.options) --split-clitics $(PARALLEL) -o $@
 
-$(EXP)/trees/books-%.trees: $(EXP)/text/books-%.txt $(EXP)/labeller.lm $(labeller.file)
-	$(TIMED) $(LLM) parse $< --lm $(EXP)/labeller.lm$(labeller.options) --split-clitics $(PARALLEL) -o $@
+$(TREES)/books-01.trees: $(EXP)/text/books-01.txt $(EXP)/topdown-0.lm $(first-labeller.file)
+	$(call label,first)
+
+$(TREES)/first-heldout.trees: $(EXP)/text/books-heldout.txt $(EXP)/topdown-0.lm $(first-labeller.file)
+	$(call label,first)
+
+$(TREES)/books-%.trees: $(EXP)/text/books-%.txt $(EXP)/topdown-1.lm $(second-labeller.file)
+	$(call label,second)
+
+# The first prerequisite is held out, and the other trees are trained on.
+train-parser = $(TIMED) $(LLM) train $(1) $(filter-out $<,$(filter %.trees,$^)) --heldout $< -o $@
+
+# topdown-N.lm learns from the first N parts.
+$(EXP)/topdown-0.lm: $(TREES)/treebank-heldout.trees $(TREEBANK)
+	$(call train-parser,topdown)
+
+$(EXP)/topdown-1.lm: $(TREES)/first-heldout.trees $(TREEBANK) $(TREES)/books-01.trees
+	$(call train-parser,topdown)
+
+$(EXP)/topdown-%.lm: $(HELDOUT) $(TREEBANK) $$(call first-parts,$$*)
+	$(call train-parser,topdown)
+
+$(EXP)/topdown.lm $(EXP)/slm.lm: $(EXP)/%.lm: $(HELDOUT) $(TREEBANK) $(ALL_PARTS) $(EXP)/text/parts.mk
+	$(call train-parser,$*)
+
+$(EXP)/chart.lm: $(HELDOUT) $(TREEBANK) $(call first-parts,$(parts.chart)) $(parts.file)
+	$(call train-parser,chart)

@@ -1,0 +1,73 @@
+"""Divide a system's errors among the recogniser, the search and the model.
+
+The best path and its rivals, which are closer to the reference, are scored again one by one, with no Markov
+assumption. If the model then prefers a rival, the errors that it would have mended are the search's.
+"""
+
+import argparse
+import functools
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from lattice_lm.evaluate.wer import edit_errors
+from lattice_lm.formats.transcripts import read_transcripts
+from lattice_lm.lattice.closest import closest_path
+from lattice_lm.lattice.intersect import restrict
+from lattice_lm.lattice.lattice import Lattice
+from lattice_lm.lattice.paths import best_hypothesis
+from lattice_lm.lattice.store import load_from_set
+from lattice_lm.pipeline.batch import Batch
+from lattice_lm.pipeline.rescorer import Rescorer
+from lattice_lm.pipeline.stories import Stories, adapted_rescorer
+from lattice_lm.pipeline.tuning_set import folded
+from lattice_lm.pipeline.weights import read_weights
+from lattice_lm.storage.writing import write_text
+
+
+def divide(rescorer: Rescorer, references: Mapping[str, Sequence[str]], kept: Path, lattice: Lattice) -> dict[str, int]:
+    reference, final = folded(references[lattice.id]), load_from_set(kept, lattice.id)
+
+    def closest(among: Lattice) -> tuple[str, ...]:
+        return among.hypothesis(closest_path(among, reference, fold_case=True).path).words
+
+    def errors(words: tuple[str, ...]) -> int:
+        return edit_errors(reference, folded(words))
+
+    def exact_cost(words: tuple[str, ...]) -> float:
+        return float(rescorer(restrict(lattice, [words])).total().sum())
+
+    chosen, oracles = best_hypothesis(final).words, [*map(closest, (lattice, rescorer.first_pass(lattice), final))]
+    rivals = {words for words in oracles if errors(words) < errors(chosen)}
+    preferred = min([chosen, *sorted(rivals)], key=exact_cost) if rivals else chosen
+    return {
+        "the best path": errors(chosen),
+        "of which the lattice has no better words": errors(oracles[0]),
+        "of which the search lost what the model prefers": errors(chosen) - errors(preferred),
+        "of which the model prefers the wrong words": errors(preferred) - errors(oracles[0]),
+        "the oracle of what the 4-gram keeps": errors(oracles[1]),
+        "the oracle of what the last model keeps": errors(oracles[2]),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="a folder with lattices, text and utt2story")
+    parser.add_argument("weights")
+    parser.add_argument("kept", type=Path, help="the set that `rescore --lattices-out` wrote with those weights")
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("-o", "--output", required=True)
+    options = parser.parse_args()
+    weights, references = read_weights(options.weights), read_transcripts(options.data / "text")
+    batch = Batch([options.data / "lattices"], spelling=weights.spelling, jobs=options.jobs, strict=True)
+    rescorer = adapted_rescorer(Rescorer(weights), Stories(options.data / "utt2story"), batch)
+    rows = dict(batch.map(functools.partial(divide, rescorer, references, options.kept)))
+    errors = pd.DataFrame(rows).sum(axis=1)
+    table = pd.DataFrame({"errors": errors, "wer": 100 * errors / sum(len(references[name]) for name in rows)})
+    with write_text(options.output) as stream:
+        table.to_csv(stream, sep="\t", index_label="of", float_format="%.2f")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+#!/usr/bin/env bash
+# Store one small file of each format, with what it gives: make.sh FOLDER
+# Run it into a new folder when a format's version rises. A folder that was released is never changed.
+set -euo pipefail
+mkdir "$1" && cd "$1"
+work=$(mktemp -d) && trap 'rm -r "$work"' EXIT
+
+for _ in 1 2 3; do
+  for subject in cat dog; do
+    for object in cat dog mat; do
+      echo "(TOP (S (NP (DT the) (NN $subject)) (VP (VB saw) (NP (DT a) (NN $object)))))"
+    done
+    echo "(TOP (S (NP (DT a) (NN $subject)) (VP (VB sat) (PP (IN on) (NP (DT the) (NN mat))))))"
+  done
+done > "$work/trees"
+echo "(TOP (S (NP (DT the) (NN mat)) (VP (VB sat))))" >> "$work/trees"
+tail -n 5 "$work/trees" > "$work/heldout"
+lattice-lm trees "$work/trees" --text -o "$work/text"
+tail -n 5 "$work/text" > "$work/heldout.txt"
+printf 'cats\tle chat\ndogs\tle chien\nmats\tle tapis\n' > "$work/documents"
+printf 'cat chat\ndog chien\nmat tapis\nthe le\n' > "$work/dictionary"
+
+lattice-lm train ngram "$work/text" --order 3 -o ngram.lm
+lattice-lm train ngram "$work/text" --order 3 --forest 2 --heldout "$work/heldout.txt" -o forest.lm
+for parser in topdown slm chart; do
+  lattice-lm train $parser "$work/trees" --heldout "$work/heldout" --forest 2 -o $parser.lm
+done
+lattice-lm adapt table dictionary "$work/dictionary" -o words.table
+printf 'min_words = 1\nweight = 0.3\ncache_weight = 0.2\n' > "$work/story.toml"
+lattice-lm train story ngram.lm --collection "$work/documents" --table words.table --config "$work/story.toml" -o story.lm
+lattice-lm train mixture "$work/heldout.txt" --lm ngram.lm --lm slm.lm -o mixture.lm
+
+mkdir "$work/lattices"
+for id in one two; do
+  printf '%s\n' VERSION=1.0 "N=4 L=6" "I=0 t=0" "I=1 t=0.5" "I=2 t=1" "I=3 t=1.5" "J=0 S=0 E=1 W=THE a=-2" "J=1 S=0 E=1 W=ON a=-1" \
+    "J=2 S=1 E=2 W=MAT a=-2" "J=3 S=1 E=2 W=DOGG a=-3" "J=4 S=2 E=3 W=SAT a=-2" "J=5 S=2 E=3 W=A a=-1" > "$work/lattices/$id.slf"
+  echo "$id the mat sat" >> ref
+  echo "$id pets" >> utt2story
+done
+echo "dogg dog" > "$work/map"
+spelling=(--lowercase --word-map "$work/map")
+lattice-lm score "$work/lattices" "${spelling[@]}" --lm ngram.lm --lm-scale 2 -o "$work/scored"
+lattice-lm determinize "$work/scored" -o set
+lattice-lm tune "$work/lattices" --ref ref "${spelling[@]}" --utt2story utt2story --lm story.lm --lm topdown.lm,beam=5 \
+  --lm chart.lm --internal-lm forest.lm --mbr -o weights.toml
+
+for model in ngram forest topdown slm chart story mixture; do
+  lattice-lm ppl ref --ids --first-pass ref --utt2story utt2story --lm $model.lm --json > $model.ppl
+done
+lattice-lm adapt show words.table cat > words.shown
+lattice-lm export set --format jsonl -o set.jsonl
+lattice-lm rescore set --weights weights.toml --utt2story utt2story --ctm weights.ctm
