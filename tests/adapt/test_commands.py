@@ -92,7 +92,7 @@ def test_unpaired_documents_are_named(run):
         ("adapt table dictionary text -o out", "text:1: expected two words"),
         ("adapt show base.lm", "'translation table' is needed"),
         ("train story base.lm --collection foreign -o out", "need a --table"),
-        ("train story base.lm -o base.lm", "this is the background"),
+        ("train story base.lm -o base.lm", "another argument names this file"),
         ("train story story.lm -o out", "must be an n-gram"),
         ("ppl text --lm story.lm,mix=best", "'mix' must be one of"),
         ("ppl text --lm story.lm,weight=0.6,cache_weight=0.6", "leave a share"),
