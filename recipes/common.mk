@@ -30,6 +30,8 @@ RESULTS = $(PY) recipes/results.py --folder $(EXP) -o $@
 
 quoted = '$(subst ','\'',$(1))'
 needs-data = $(if $(and $(DATA),$(wildcard $(DATA)/.)),,$(error this recipe needs DATA=FOLDER, with no spaces; see docs/recipes.md))
+# For MAKEFLAGS, in a recipe with many commands that use one core. JOBS= or -j decides otherwise.
+two-at-once := $(if $(JOBS)$(findstring -j,$(shell echo "$$MAKEFLAGS")),,--jobs=2 --output-sync=target)
 
 .PHONY: all
 all: $(EXP)/results.tsv $(EXP)/report.html

@@ -1,10 +1,8 @@
 # Every kind of model on a little synthetic speech: train, tune on dev, rescore test. See docs/demo.md.
 include recipes/common.mk
 
-# A first run mostly compiles inner loops, on one core a command, so run two commands at once unless told otherwise.
-ifeq ($(JOBS)$(findstring -j,$(shell echo "$$MAKEFLAGS")),)
-MAKEFLAGS += --jobs=2 $(if $(filter output-sync,$(.FEATURES)),--output-sync=target)
-endif
+# A first run mostly compiles inner loops, on one core a command.
+MAKEFLAGS += $(two-at-once)
 
 D := recipes/demo/data
 PARSERS := topdown slm chart

@@ -3,6 +3,7 @@ override SET += $(if $(WORDS),sample.words=$(WORDS))
 include recipes/common.mk
 $(needs-data)
 .SECONDEXPANSION:
+MAKEFLAGS += $(two-at-once)
 
 HERE := recipes/librispeech
 SPEECH := $(DATA)/librispeech
@@ -88,7 +89,8 @@ $(EXP)/espnet.tsv: $(EXP)/espnet-first-pass.hyp $(ESPNET_SYSTEMS:%=$(EXP)/%.hyp)
 ROWS := first-pass ngram ngram+mbr $(STAGED) no-mbr fast best oracle
 SHOWN := first-pass ngram syntax fast best
 
-$(EXP)/results.tsv: $(patsubst %,$(EXP)/%.hyp,best $(ROWS)) $(patsubst %,$(EXP)/%.ppl,ngram $(MIXTURES))
+# The two longest chains are named first, so that Make starts them first.
+$(EXP)/results.tsv: $(patsubst %,$(EXP)/%.hyp,best espnet-best $(ROWS)) $(patsubst %,$(EXP)/%.ppl,ngram $(MIXTURES))
 	$(RESULTS) --ref $(SPEECH)/test/text --word-map $(WORD_MAP) --baseline ngram $(ROWS)
 
 $(EXP)/parts.tsv $(EXP)/curve.tsv $(EXP)/curve.png: $(EXP)/results.tsv

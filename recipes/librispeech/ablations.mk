@@ -44,7 +44,7 @@ $(SETS)/%/chart: $(SETS)/%/topdown $(EXP)/chart.lm $(EXP)/ngram+topdown.toml
 $(SETS)/%/chart-by-ngram: $(SETS)/%/topdown $(EXP)/chart.lm
 	$(scored)
 
-CURVE := 0 $(foreach count,$(parts.curve),$(if $(word $(count),$(wordlist 2,$(words $(PARTS)),$(PARTS))),$(count)))
+CURVE := 0 $(foreach count,$(curve.parts),$(if $(word $(count),$(wordlist 2,$(words $(PARTS)),$(PARTS))),$(count)))
 CURVE_SYSTEMS := $(CURVE:%=ngram+topdown-%)
 
 $(foreach half,dev test,$(CURVE:%=$(SETS)/$(half)/topdown-%)): $$(@D)/forest $(EXP)/$$(@F).lm

@@ -44,8 +44,10 @@ $(EXP)/topdown-1.lm: $(TREES)/first-heldout.trees $(TREEBANK) $(TREES)/books-01.
 $(EXP)/topdown-%.lm: $(HELDOUT) $(TREEBANK) $$(call first-parts,$$*)
 	$(call train-parser,topdown)
 
-$(EXP)/topdown.lm $(EXP)/slm.lm: $(EXP)/%.lm: $(HELDOUT) $(TREEBANK) $(ALL_PARTS) $(EXP)/text/parts.mk
+$(EXP)/topdown.lm $(EXP)/slm.lm $(EXP)/chart.lm: $(EXP)/%.lm: $(HELDOUT) $(TREEBANK) $(ALL_PARTS) $(EXP)/text/parts.mk
 	$(call train-parser,$*)
 
-$(EXP)/chart.lm: $(HELDOUT) $(TREEBANK) $(call first-parts,$(parts.chart)) $(parts.file)
-	$(call train-parser,chart)
+# One at a time, as each needs some gigabytes.
+$(EXP)/slm.lm: | $(EXP)/forest.lm
+$(EXP)/topdown.lm: | $(EXP)/slm.lm
+$(EXP)/chart.lm: | $(EXP)/topdown.lm

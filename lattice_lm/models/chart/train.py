@@ -25,6 +25,8 @@ from lattice_lm.models.walk import FALLBACK_ORDER, fallback_ngram
 from lattice_lm.syntax.treebank import Treebank
 from lattice_lm.text.vocabulary import END_ID, START_ID, UNKNOWN_ID
 
+Columns = dict[int, Ints]
+
 _ITERATIONS = 20
 _PRIOR_COUNT = 2.0
 """Added to each weight's expected count, so that rare cases stay near equal weights."""
@@ -33,36 +35,51 @@ _PRIOR_COUNT = 2.0
 def train_chart(trees: TrainingTrees, growth: Growth | None = None) -> ChartModel:
     """With `growth`, the estimator of head words that has the longest context is a random forest."""
     priority = head_priorities(trees.train, trees.head_rules)
-    mixtures = {name: _train_mixture(choice, trees, priority, growth) for name, choice in CHOICES.items()}
-    vocabulary, grammar = trees.train.vocabulary, train_grammar(trees.train, split_symbols(trees.train))
-    ngram = NgramModel(vocabulary, FALLBACK_ORDER, fallback_ngram(trees.train))
-    return ChartModel(vocabulary, trees.train.labels, grammar, priority, mixtures, ngram)
-
-
-def _choice_events(choice: Choice, treebank: Treebank, priority: Ints) -> Ints:
-    """Each choice reads the trees anew, which is quick, so that only its own events are in memory."""
-    batches = treebank_events(treebank, priority, event_features(CHOICES))
-    return np.concatenate([rows[is_chosen(choice, rows, treebank.tag_count)] for rows in batches])
-
-
-def _train_mixture(choice: Choice, trees: TrainingTrees, priority: Ints, growth: Growth | None) -> Mixture:
-    train = _choice_events(choice, trees.train, priority)
-    heldout = np.zeros((0, COLUMNS), np.int32)
+    bank, heldout, mixtures = trees.train, np.zeros((0, COLUMNS), np.int32), {}
+    grammar = train_grammar(bank, split_symbols(bank))
+    ngram = NgramModel(bank.vocabulary, FALLBACK_ORDER, fallback_ngram(bank))
     if trees.heldout is not None:
-        heldout = _choice_events(choice, trees.heldout, priority)
-    outcomes, smoothing = len(trees.train.labels) + 1, Smoothing()
+        heldout = np.concatenate(list(treebank_events(trees.heldout, priority, event_features(CHOICES))))
+    events = _choice_events(bank, priority)
+    for name, choice in CHOICES.items():
+        held = heldout[is_chosen(choice, heldout, bank.tag_count)]
+        mixtures[name] = _train_mixture(choice, bank, events.pop(name), held, growth)
+    return ChartModel(bank.vocabulary, bank.labels, grammar, priority, mixtures, ngram)
+
+
+def _choice_events(treebank: Treebank, priority: Ints) -> dict[str, Columns]:
+    """Keep only the columns that each choice uses, and those as narrow as may be: there are five events to a word."""
+    pieces: dict[str, dict[int, list[Ints]]] = {
+        name: {column: [] for column in {choice.outcome}.union(*choice.contexts)} for name, choice in CHOICES.items()
+    }
+    for events in treebank_events(treebank, priority, event_features(CHOICES)):
+        for name, choice in CHOICES.items():
+            rows = events[is_chosen(choice, events, treebank.tag_count)]
+            for column, runs in pieces[name].items():
+                runs.append(rows[:, column].astype(np.min_scalar_type(-1 - int(rows[:, column].max(initial=0)))))
+    return {name: {column: np.concatenate(own.pop(column)) for column in list(own)} for name, own in pieces.items()}
+
+
+def _events(columns: Columns, context: tuple[int, ...], outcome: int) -> Events:
+    contexts = np.stack([columns[column] for column in context], axis=1, dtype=np.int32)
+    return Events(contexts, columns[outcome].astype(np.int32))
+
+
+def _train_mixture(choice: Choice, bank: Treebank, train: Columns, heldout: Ints, growth: Growth | None) -> Mixture:
+    outcomes, smoothing = len(bank.labels) + 1, Smoothing()
     if choice.outcome == CHILD_TAG:
-        outcomes = trees.train.tag_count
+        outcomes = bank.tag_count
     elif choice.outcome == CHILD_WORD:
-        outcomes, smoothing = len(trees.train.vocabulary), Smoothing(never=(START_ID, END_ID))
-        unknown = train[trees.train.stands_for_unknown()[train[:, CHILD_WORD]]]
-        unknown[:, CHILD_WORD] = UNKNOWN_ID
-        train = np.concatenate([train, unknown]) if len(unknown) else train
+        outcomes, smoothing = len(bank.vocabulary), Smoothing(never=(START_ID, END_ID))
+        size, again = len(train[CHILD_WORD]), bank.stands_for_unknown()[train[CHILD_WORD]]
+        train = {column: np.append(values, values[again]) for column, values in train.items()}
+        train[CHILD_WORD][size:] = UNKNOWN_ID
     estimators = []
     for context in choice.contexts:
-        events, held = (Events(rows.take(context, axis=1), rows[:, choice.outcome].copy()) for rows in (train, heldout))
+        held = Events(heldout.take(context, axis=1), heldout[:, choice.outcome].copy())
         grows = choice.outcome == CHILD_WORD and context == max(choice.contexts, key=len)
-        estimators.append(train_estimator(events, outcomes, smoothing, held, growth if grows else None))
+        own = growth if grows else None
+        estimators.append(train_estimator(_events(train, context, choice.outcome), outcomes, smoothing, held, own))
     cases = np.prod([len(context) + 1 for context in choice.contexts])
     mixture = Mixture(choice, tuple(estimators), np.full((cases, len(estimators)), 1 / len(estimators)))
     probabilities, case = component_probabilities(mixture, heldout, np.arange(len(heldout)))
