@@ -14,6 +14,7 @@ from lattice_lm.pipeline.weights import LINEAR, Weights
 
 _GRID = 13
 _SAMPLES, _ELITE, _ROUNDS = 60, 15, 12
+_LEAST_MIXED = 0.01
 _LEAST_SUBTRACTED, _MOST_SUBTRACTED = 0.001, 0.75
 """Never quite 0, as the sign is what marks a model as subtracted."""
 
@@ -76,18 +77,19 @@ def tune_scales(dev: TuningSet, weights: Weights, ranges: Ranges, coarse: bool) 
 def _weights_at(point: Floats, start: Weights, dev: TuningSet, ranges: Ranges) -> Weights:
     """Read a point as log scale, penalty over scale, first-pass weight, unknown penalty and the models' shares.
 
-    The scale is that of all shares together, less the subtracted ones, so that it changes little with them.
+    The models' weights sum to one, so that the scale also suits the first pass, which has one n-gram in their place.
     """
     scale, first_pass, shares = np.exp(point[0]), max(point[2], 0.0), np.maximum(point[4:], 0.0)
     mixed = dev.mixable if start.mix == LINEAR and dev.mixable.sum() > 1 else ~dev.subtracted
-    if not shares[mixed].any():
-        shares[mixed] = 1.0
-    unit = shares[mixed].sum()
-    shares[dev.subtracted] = -np.clip(shares[dev.subtracted], _LEAST_SUBTRACTED * unit, _MOST_SUBTRACTED * unit)
-    net = max(shares.sum() + first_pass, (1 - _MOST_SUBTRACTED) * unit)
+    if shares[mixed].max() < _LEAST_MIXED:
+        shares[mixed] = _LEAST_MIXED
+    added = shares[~dev.subtracted].sum()
+    most = _MOST_SUBTRACTED * added / max(dev.subtracted.sum(), 1)
+    shares[dev.subtracted] = -np.clip(shares[dev.subtracted], _LEAST_SUBTRACTED * added, most)
+    unit = shares.sum()
     return replace(
         start,
-        lm_scale=float(np.clip(_rounded(scale * unit / net), *ranges.lm_scale)),
+        lm_scale=float(np.clip(_rounded(scale * unit / (unit + first_pass)), *ranges.lm_scale)),
         word_penalty=float(np.clip(_rounded(point[1] * scale), *ranges.word_penalty)),
         first_pass_weight=round(float(first_pass / unit), 3),
         unknown_penalty=round(max(float(point[3]), 0.0), 2),

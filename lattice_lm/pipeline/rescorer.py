@@ -172,5 +172,6 @@ class Rescorer:
         if self.weights.mix == LINEAR and len(mixed) > 1:
             costs = linear_mix(lattice, {name: weight for name, weight in mixed.items() if weight})
             lattice = lattice.with_score(COMBINED, costs)
-            weights = {COMBINED: 1.0, **{name: weight for name, weight in weights.items() if name not in mixed}}
+            others = {name: weight for name, weight in weights.items() if name not in mixed}
+            weights = {COMBINED: sum(mixed.values()), **others}
         return lattice.with_weights({**side_weights(lattice, self.weights.first_pass_weight), **weights})

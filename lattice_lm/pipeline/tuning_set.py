@@ -80,8 +80,8 @@ class TuningSet:
         if weights.unknown_penalty:
             costs = costs + weights.unknown_penalty * self._unknown
         if weights.mix == LINEAR and self.mixable.sum() > 1:
-            share = weight[self.mixable] / weight[self.mixable].sum()
-            costs = costs + self._least - np.log(share @ self._likelihood + 1e-300)
+            total = weight[self.mixable].sum()
+            costs = costs + total * (self._least - np.log(weight[self.mixable] / total @ self._likelihood + 1e-300))
             weight = np.where(self.mixable, 0.0, weight)
         return costs + weight @ self._costs if weight.any() else costs
 

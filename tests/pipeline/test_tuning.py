@@ -53,7 +53,8 @@ def test_an_internal_model_is_subtracted(cli, work, make_slf):
         cli("train", "ngram", name, "--order", 2, "-o", f"{name}.lm")
     assert cli("rescore", "in", "--lm", "model.lm").out == "two a dog\n"
     cli("tune", "in", "--ref", "ref", "--lm", "model.lm", "--internal-lm", "internal.lm", "-o", "w.toml")
-    assert tomllib.loads((work / "w.toml").read_text())["models"][1]["weight"] < 0
+    added, subtracted = (model["weight"] for model in tomllib.loads((work / "w.toml").read_text())["models"])
+    assert subtracted < 0 and added + subtracted == pytest.approx(1, abs=0.002)
     assert cli("rescore", "in", "--weights", "w.toml").out == "two a cat\n"
     assert "with --lm" in cli("tune", "in", "--ref", "ref", "--internal-lm", "bi.lm", "-o", "w.toml", status=1).err
 
