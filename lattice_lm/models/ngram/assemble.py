@@ -193,7 +193,10 @@ def _shards(levels: list[tuple[Level, LevelCosts]]) -> Iterator[_Shard]:
         for level, _ in levels[1:]:
             bounds.append(np.searchsorted(level.parent, bounds[-1]).astype(np.int32))
         for shard in range(len(bounds[0]) - 1):
-            yield [(*level, *bound[shard : shard + 2]) for level, bound in zip(levels, bounds, strict=True)]
+            yield [
+                (level, costs, int(bound[shard]), int(bound[shard + 1]))
+                for (level, costs), bound in zip(levels, bounds, strict=True)
+            ]
 
 
 def _cut(shard: _Shard) -> tuple[list[Level], list[LevelCosts]]:
