@@ -32,6 +32,10 @@ class _Outcome(NamedTuple):
     warnings: Sequence[tuple[str, str]] = ()
     """Each one's format string, by which repeats are counted, and its text."""
 
+    @property
+    def cause(self) -> str | None:
+        return self.error and self.error.removeprefix(f"{self.origin}: ")
+
 
 class _Collector(logging.Handler):
     """Keeps a task's warnings, to be shown in order by the main process. Other messages go on as usual."""
@@ -125,13 +129,14 @@ class Batch:
     def map(self, task: Callable[[Lattice], Result], will_return: bool = False) -> Iterator[tuple[str, Result]]:
         """Yield each good utterance's id and result, in order. If none was good, that is an error."""
         done, repeats, errors = 0, Counter[str](), []
-        self.failed, held, examples = [], [], {}
+        self.failed, held, examples, causes = [], [], {}, set()
         for outcome in self._outcomes(task, will_return):
             if outcome.error is not None:
                 self.failed.append(outcome.id)
                 errors.append(outcome.error)
                 held += [f"skipped {outcome.id}: {outcome.error}"] * (len(errors) <= _FAILURES_SHOWN)
-                if done == 0 and len(errors) == 1:
+                causes.add(outcome.cause)
+                if done == 0 and len(causes) == 1:
                     continue  # if this is all there is, it gets one line, below
             while held:
                 self._say(logging.ERROR, held.pop(0))
@@ -146,13 +151,14 @@ class Batch:
         for kind, count in repeats.items():
             if count > _REPEATS_SHOWN:
                 self._say(logging.WARNING, f"{count} warnings in all like: {examples[kind]}")
-        self._close(done, errors)
+        self._close(done, errors, alike=len(causes) == 1)
 
-    def _close(self, done: int, errors: list[str]) -> None:
+    def _close(self, done: int, errors: list[str], alike: bool) -> None:
         if done == 0 and not errors:
             raise file_error(self.paths[0], "there are no lattices here")
         if done == 0:
-            raise LatticeLMError(errors[0] if len(errors) == 1 else f"all {len(errors)} utterances failed")
+            example = f", as in {errors[0]}" if alike else ""
+            raise LatticeLMError(errors[0] if len(errors) == 1 else f"all {len(errors)} utterances failed{example}")
         if self.failure_list is None or not errors:
             self._say(logging.INFO, f"{done} done, {len(errors)} failed")
             if self.failure_list is not None:

@@ -108,3 +108,8 @@ except KeyboardInterrupt:
     print("stopped")
 """
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "boxed\nstopped\n"
+
+
+def test_a_fault_of_every_utterance_gets_one_line(cli, work):
+    (line,) = cli("best", "in", "--score", "ngrm", status=1).err.splitlines()
+    assert "all 2 utterances failed, as in in/one.slf: no score is called 'ngrm'" in line
