@@ -43,6 +43,9 @@ class SystemOptions(OptionGroup):
     max_arcs: Annotated[int | None, typer.Option(min=1, help="That lattice's size, for each 50 words.")] = None
     markov_order: Annotated[int | None, typer.Option(min=0, help="The order that it is split to for parsers.")] = None
     min_posterior: Annotated[float | None, typer.Option(min=0, max=1, help="Only states this likely are split.")] = None
+    recombine: Annotated[
+        bool | None, typer.Option("--recombine/--no-recombine", help="Also try mixes of an N-best list's strings.")
+    ] = None
 
     def resolved(self, mbr: bool | None, posterior_scale: float | None = None) -> "Weights":
         from lattice_lm.pipeline.weights import WeightedModel, Weights, read_weights
@@ -54,7 +57,7 @@ class SystemOptions(OptionGroup):
         if self.lm:
             shares = [model.weight for model in weights.models] or [1 / len(self.lm)] * len(self.lm)
             weights = replace(weights, models=tuple(map(WeightedModel.named, self.lm, shares)))
-        search = ("beam", "lattice_beam", "max_arcs", "markov_order", "min_posterior")
+        search = ("beam", "lattice_beam", "max_arcs", "markov_order", "min_posterior", "recombine")
         flags = {
             **{name: getattr(self, name) for name in ("lm_scale", "word_penalty", "subtract_lm")},
             "mix": self.mix and self.mix.value,

@@ -167,6 +167,17 @@ def nbest_command(
     _run(lattices, output, inputs, scales, stage)
 
 
+@command("recombine")
+def recombine_command(lattices: Lattices, output: SetOutput, inputs: InputOptions, scales: ScaleOptions) -> None:
+    """Widen N-best lists to every combination of the changes that their strings make to the best one.
+
+    Example: lattice-lm recombine dev.jsonl -o widened
+    """
+    from lattice_lm.lattice.recombine import recombine
+
+    _run(lattices, output, inputs, scales, recombine)
+
+
 @command("score")
 def score_command(
     lattices: Lattices,

@@ -12,6 +12,7 @@ from lattice_lm.lattice.lattice import ACOUSTIC, FIRST_PASS, Lattice
 from lattice_lm.lattice.minimize import minimize
 from lattice_lm.lattice.paths import best_path
 from lattice_lm.lattice.prune import prune
+from lattice_lm.lattice.recombine import recombine
 from lattice_lm.lattice.split import split
 from lattice_lm.models.loading import load_model
 from lattice_lm.models.protocol import LanguageModel
@@ -80,7 +81,7 @@ class Rescorer:
 
     def first_pass(self, lattice: Lattice, best_only: bool = False) -> Lattice:
         """Scale the lattice and run the first n-gram over it, if there is one."""
-        lattice = self._scaled(lattice)
+        lattice = self._scaled(recombine(lattice) if self.weights.search.recombine else lattice)
         if self.old is not None:
             lattice = subtract_lm(lattice, self.old)
         if not self.models:

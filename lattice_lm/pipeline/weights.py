@@ -31,6 +31,8 @@ class Search:
     markov_order: int = 3
     min_posterior: float = 0.01
     """Only states this likely are split."""
+    recombine: bool = False
+    """Before all that, an N-best list is widened to the combinations of its strings' differences."""
 
 
 @dataclass(frozen=True)

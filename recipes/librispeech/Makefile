@@ -64,8 +64,10 @@ $(EXP)/errors.tsv: $(EXP)/best.hyp
 
 # The same models on an end-to-end recogniser's lists. An id is speaker-chapter-number, and a chapter is a story.
 
-ESPNET_SYSTEMS := espnet-ngram espnet-best
-flags.espnet-best := --internal-lm $(EXP)/internal.lm --mix log-linear
+ESPNET_SYSTEMS := espnet-ngram espnet-recombined espnet-best
+models.recombined := ngram
+flags.espnet-recombined := --recombine
+flags.espnet-best := --recombine --internal-lm $(EXP)/internal.lm --mix log-linear
 
 $(EXP)/%_other.utt2story: $(ESPNET)/%_other.jsonl.xz
 	$(LLM) best $< $(PARALLEL) | awk '{ story = $$1; sub(/-[^-]*$$/, "", story); print $$1, story }' > $@

@@ -1,5 +1,6 @@
 """The tuner's quick totals and searches, against the rescorer's own."""
 
+import json
 import tomllib
 
 import numpy as np
@@ -57,6 +58,26 @@ def test_an_internal_model_is_subtracted(cli, work, make_slf):
     assert subtracted < 0 and added + subtracted == pytest.approx(1, abs=0.002)
     assert cli("rescore", "in", "--weights", "w.toml").out == "two a cat\n"
     assert "with --lm" in cli("tune", "in", "--ref", "ref", "--internal-lm", "bi.lm", "-o", "w.toml", status=1).err
+
+
+def test_recombined_lists_are_mended_in_two_places(cli, work):
+    texts = ("the rug sat on the saw", "the cat sat on the saw", "the rug sat on the mat")
+    hyps = [{"text": text, "score": -rank / 10} for rank, text in enumerate(texts)]
+    (work / "list.jsonl").write_text(json.dumps({"id": "u", "hyps": hyps}))
+    (work / "ref").write_text(mended := "u the cat sat on the mat\n")
+    cli("tune", "list.jsonl", "--ref", "ref", "--lm", "tri.lm", "--lm", "bi.lm", "--recombine", "-o", "w.toml")
+    assert cli("rescore", "list.jsonl", "--weights", "w.toml").out == mended
+    assert cli("rescore", "list.jsonl", "--weights", "w.toml", "--no-recombine").out[2:-1] in texts
+    cli("recombine", "list.jsonl", "-o", "widened")
+    assert cli("rescore", "widened", "--lm", "tri.lm").out == mended
+
+
+def test_a_recombined_string_has_word_times(cli, work, make_slf):
+    (work / "u.slf").write_text(make_slf({"a": 2, "on": 1}, {"cat": 1}, {"rug": 1, "saw": 2.1}))
+    cli("nbest", "u.slf", "-n", 3, "-o", "list")
+    flags = ("--lm", "tri.lm", "--lm-scale", 5, "--recombine", "--ctm", "ctm")
+    assert cli("rescore", "list", *flags).out == "u a cat saw\n"
+    assert [float(line.split()[2]) for line in (work / "ctm").read_text().splitlines()] == [0, 0.5, 1]
 
 
 def test_unknown_words_that_win_get_a_penalty(cli, work, make_slf):
