@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from lattice_lm.evaluate.alignment import Scoring, align
+from lattice_lm.evaluate.alignment import align
+from lattice_lm.evaluate.edits import Scoring
 from lattice_lm.evaluate.significance import compare, segment_differences
 
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.evaluate import network
-from lattice_lm.evaluate.alignment import Scoring, align, alignment_lines
+from lattice_lm.evaluate.alignment import align, alignment_lines
+from lattice_lm.evaluate.edits import Scoring
 from lattice_lm.evaluate.wer import character_error_rate, confusions, edit_errors, word_errors
 
 strings = st.lists(st.sampled_from(["a", "b", "cc", "é"]), max_size=8).map(tuple)

@@ -8,12 +8,12 @@ from lattice_lm.errors import LatticeLMError
 from lattice_lm.estimate import estimator as estimators
 from lattice_lm.estimate.batch import batch_costs
 from lattice_lm.estimate.counts import Events
-from lattice_lm.estimate.estimator import event_costs, growing, train_estimator, with_trees
+from lattice_lm.estimate.estimator import event_costs, train_estimator, with_trees
 from lattice_lm.estimate.forest import train
 from lattice_lm.estimate.forest.grow import LEAF, NUMBER, grow
 from lattice_lm.estimate.forest.pack import pack
 from lattice_lm.estimate.forest.split import CONTEXT, COUNT, OUTCOME, empty_elements, exchange
-from lattice_lm.estimate.forest.train import Growth, make_sample
+from lattice_lm.estimate.forest.train import Growth, growing, make_sample
 from lattice_lm.estimate.kneser_ney import kneser_ney
 from lattice_lm.estimate.table import ABSENT
 

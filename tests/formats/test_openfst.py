@@ -4,7 +4,7 @@ import pytest
 from brute import random_lattice, string_costs
 from formats.samples import ACOUSTIC_ONLY, FST_TEXT, costs, only, outcomes, save
 
-from lattice_lm.formats.sources import ReadOptions
+from lattice_lm.formats.entries import ReadOptions
 from lattice_lm.formats.writers import lattice_writer
 from lattice_lm.lattice.build import sentence_lattice
 

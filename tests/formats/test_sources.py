@@ -12,7 +12,8 @@ from brute import random_lattice
 from formats.samples import ARPA, COSTS, HTK, KALDI_TEXT, SYMBOLS, TEXTS, costs, kaldi_binary, only, outcomes, save
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.sources import ReadOptions, count_entries, read_entries
+from lattice_lm.formats.entries import ReadOptions
+from lattice_lm.formats.sources import count_entries, read_entries
 from lattice_lm.formats.transcripts import read_table, read_transcripts, read_word_map
 from lattice_lm.formats.words import read_symbols
 from lattice_lm.formats.writers import lattice_writer

@@ -7,7 +7,7 @@ from brute import random_lattice, string_costs
 from formats.samples import COSTS, KALDI_TEXT, costs, kaldi_binary, only, outcomes, save, spans
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.sources import ReadOptions
+from lattice_lm.formats.entries import ReadOptions
 from lattice_lm.formats.writers import FORMATS, lattice_writer
 from lattice_lm.lattice.build import sentence_lattice
 

@@ -6,7 +6,8 @@ import pytest
 from brute import string_costs
 from formats.samples import outcomes, save
 
-from lattice_lm.formats.sources import ReadOptions, read_entries
+from lattice_lm.formats.entries import ReadOptions
+from lattice_lm.formats.sources import read_entries
 from lattice_lm.lattice.paths import best_hypothesis
 
 

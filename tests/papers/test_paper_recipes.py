@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from make_output import commands_run
 
 from lattice_lm.cli.app import run
 
@@ -47,7 +48,7 @@ def test_forest_slm(recipe, data, tmp_path, printed):
         assert perplexity[f"published-rf-slm{row}"] == pytest.approx(found, abs=0.006)
     labelled = sorted(path.name for path in (tmp_path / "librispeech/trees").glob("books-0*.trees"))
     assert labelled == [f"books-0{part}.trees" for part in (1, 2, 3, 4)]
-    assert "lattice-lm" not in forest.make(settings)
+    assert not commands_run(forest.make(settings))
 
 
 def test_markov_parsing(recipe, printed):

@@ -12,7 +12,8 @@ import pytest
 from lattice_lm.adapt.story.adapter import _Latest
 from lattice_lm.cli.app import run
 from lattice_lm.evaluate.units import Units
-from lattice_lm.formats.sources import Entry, ReadOptions, Unread, read_entries, read_parts
+from lattice_lm.formats.entries import ReadOptions
+from lattice_lm.formats.sources import Entry, Unread, read_entries, read_parts
 from lattice_lm.lattice.build import make_lattice
 from lattice_lm.lattice.determinize import determinize
 from lattice_lm.lattice.prune import prune

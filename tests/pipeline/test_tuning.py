@@ -14,12 +14,13 @@ from scipy.special import softmax
 import lattice_lm
 from lattice_lm.evaluate.units import Units
 from lattice_lm.lattice.epsilon import remove_epsilons
+from lattice_lm.lattice.lattice import RANK
 from lattice_lm.lattice.nbest import best_hypotheses, hypothesis_cost, nbest_lattice
 from lattice_lm.lattice.paths import best_hypothesis
 from lattice_lm.models.stored import StoredScore
 from lattice_lm.pipeline.plan import mixing_plan
 from lattice_lm.pipeline.system import System
-from lattice_lm.pipeline.totals import RANK, UNKNOWN_WORDS
+from lattice_lm.pipeline.totals import UNKNOWN_WORDS
 from lattice_lm.pipeline.weights import WeightedModel, Weights
 from lattice_lm.tuning.errors import ErrorCounter
 from lattice_lm.tuning.features import Factors

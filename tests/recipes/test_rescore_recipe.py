@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from make_output import commands_run
 
 ROOT = Path(__file__).parents[2]
 D = ROOT / "recipes/demo/data"
@@ -35,13 +36,14 @@ def test_lattices_with_text_trees_and_stories(make, cli, tmp_path):
         "TREES": D / "heldout.trees.gz",
         "STORIES": f"{D}/dev/utt2story {D}/test/utt2story",
     }
-    assert "raw text" not in make(**given).stderr
+    first = make(**given)
+    assert "raw text" not in first.stderr and "tune" in commands_run(first.stdout)
     wer = results(tmp_path).wer
     assert list(wer.index) == ["first-pass", "ngram", "best"] and max(wer.ngram, wer.best) < wer["first-pass"] / 2
     assert "<html" in (tmp_path / "exp/report.html").read_text()
     again = cli("rescore", given["TEST"], "--weights", "exp/best.toml", "--utt2story", "exp/utt2story", "-j", 1)
     assert again.out == (tmp_path / "exp/best.hyp").read_text()
-    assert "lattice-lm" not in make(**given).stdout
+    assert not commands_run(make(**given).stdout)
 
 
 def test_lists_and_raw_text_without_references_for_test(make, tmp_path):

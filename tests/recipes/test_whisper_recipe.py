@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+from make_output import commands_run
 
 ROOT = Path(__file__).parents[2]
 D = ROOT / "recipes/demo/data"
@@ -27,12 +28,12 @@ def test_the_rows_lie_between_the_first_choice_and_the_oracle(cli, tool, tmp_pat
         assert outcome.returncode == 0, outcome.stderr
         return outcome.stdout
 
-    make("SET=parsers.models=slm")
+    assert "tune" in commands_run(make("SET=parsers.models=slm"))
     wer = pd.read_csv("exp/results.tsv", sep="\t", index_col="system").wer
     assert list(wer.index) == ["first-pass", "highest-score", "ngram", "parsers", "oracle"]
     assert wer.oracle < min(wer.ngram, wer.parsers) <= max(wer.ngram, wer.parsers) < 0.9 * wer["first-pass"]
     assert "Someone has left the cream near the stove." in Path("exp/ngram.hyp").read_text()
     assert "english normaliser" in Path("exp/report.html").read_text()
-    assert "lattice-lm" not in make("SET=parsers.models=slm")
+    assert not commands_run(make("SET=parsers.models=slm"))
     calls = [call for call in make("--dry-run", "MAKE=echo").splitlines() if call.startswith("echo")]
     assert len(calls) == 1 and calls[0].endswith(f"{tmp_path}/models/topdown.lm {tmp_path}/models/chart.lm")

@@ -10,7 +10,6 @@ from lattice_lm.estimate.batch import batch_costs
 from lattice_lm.estimate.counts import Events
 from lattice_lm.estimate.estimator import (
     Estimator,
-    Growth,
     event_costs,
     locate,
     located_probabilities,
@@ -18,6 +17,7 @@ from lattice_lm.estimate.estimator import (
     root_probabilities,
     train_estimator,
 )
+from lattice_lm.estimate.forest.train import Growth
 from lattice_lm.estimate.kneser_ney import kneser_ney
 from lattice_lm.estimate.layout import table_levels
 from lattice_lm.estimate.shrink.coding import GRADES
