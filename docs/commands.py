@@ -8,8 +8,8 @@ from typing import Any
 from typer.main import get_command
 
 from lattice_lm.cli.app import add_commands
-from lattice_lm.cli.commands import app
 from lattice_lm.cli.help import Section
+from lattice_lm.cli.registry import app
 
 PAGE = Path(__file__).with_name("reference") / "commands.md"
 SHARED = (Section.SCALES, Section.ERRORS, Section.READING, Section.CTC, Section.GENERAL)

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import logging
 import multiprocessing
 import sys
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from numba.core import cgutils, event
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
+from lattice_lm.messages import log
 from lattice_lm.storage.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -152,7 +152,7 @@ def _source_digest(module_name: str) -> str:
 @functools.cache
 def _announce_compiling() -> None:
     if multiprocessing.parent_process() is None:
-        logging.getLogger(__name__).info("compiling inner loops for this machine; later runs skip this")
+        log.info("compiling inner loops for this machine; later runs skip this")
 
 
 class _CompileListener(event.Listener):

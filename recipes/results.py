@@ -11,7 +11,7 @@ from lattice_lm.evaluate.edits import Scoring
 from lattice_lm.evaluate.significance import compare
 from lattice_lm.evaluate.units import NORMALIZERS
 from lattice_lm.evaluate.wer import word_errors
-from lattice_lm.formats.transcripts import read_transcripts, read_word_map
+from lattice_lm.formats.transcripts.keyed import read_transcripts, read_word_map
 from lattice_lm.storage.tables import write_frame
 
 COLUMNS = ["system", "perplexity", "wer", "cer", "p_value", "seconds"]

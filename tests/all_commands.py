@@ -3,7 +3,7 @@
 from typer.main import get_command
 
 from lattice_lm.cli.app import add_commands
-from lattice_lm.cli.commands import app
+from lattice_lm.cli.registry import app
 
 
 def _walk(command, path):

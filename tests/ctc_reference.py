@@ -9,7 +9,7 @@ from brute import all_paths
 from scipy.special import log_softmax
 
 from lattice_lm.formats.emissions import make_emissions
-from lattice_lm.formats.tokens import Tokens
+from lattice_lm.formats.token_set import Tokens
 
 LETTERS = ["<blank>", "|", *"abcdefghijklmnopqrstuvwxyz'"]
 SENTENCES = [

@@ -1,7 +1,6 @@
 """Collections of documents, and their word counts."""
 
 import itertools
-import logging
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -14,11 +13,10 @@ from scipy.sparse import csr_array
 
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.errors import LatticeLMError, PathLike, excerpt, file_error
-from lattice_lm.formats.transcripts import unquoted_lines
+from lattice_lm.formats.transcripts.keyed import unquoted_lines
+from lattice_lm.messages import log
 from lattice_lm.storage.reading import read_lines
 from lattice_lm.text.vocabulary import END, END_ID, START, START_ID, Vocabulary
-
-log = logging.getLogger(__name__)
 
 FIRST_WORD_ID = END_ID + 1
 """Lower ids are `<unk>` and the sentence marks, which say nothing about a document."""

@@ -74,3 +74,8 @@ def as_lattice(value: Any) -> Lattice:
 
 def as_lattices(value: Any) -> Iterator[Lattice]:
     return map(as_lattice, as_items("lattices", value, "some lattices, such as read_lattices(path) or [lattice]"))
+
+
+def as_numbers(**values: Any) -> dict[str, float]:
+    """Leave out those that are None."""
+    return {name: as_number(name, value) for name, value in values.items() if value is not None}

@@ -3,24 +3,23 @@
 import functools
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-from lattice_lm.api.arguments import as_number, checked, wrong
+from lattice_lm.api.arguments import as_number, as_numbers, checked, wrong
 from lattice_lm.api.hotwords import HotwordList, as_boost
 from lattice_lm.api.lattices import Hypothesis, nbest
 from lattice_lm.api.models import Model
-from lattice_lm.api.rescoring import Tuning, system_of
+from lattice_lm.api.rescoring import Tuning, rescorer_of
+from lattice_lm.decoding.settings import Decoding
+from lattice_lm.decoding.transcript import Transcript, decoded_words, detailed_transcript
 from lattice_lm.errors import PathLike
+from lattice_lm.formats.ctc.token_files import as_tokens
 from lattice_lm.formats.emissions import FRAME_SHIFT, make_emissions
 from lattice_lm.formats.entries import clean_id
-from lattice_lm.formats.tokens_files import as_tokens
+from lattice_lm.formats.inputs import with_options_applied
 from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.lattice.written import written_words
-from lattice_lm.pipeline.decoding import Transcript, decoded_words, detailed_transcript
-from lattice_lm.pipeline.plan import rescoring_plan
-from lattice_lm.pipeline.stories import Stories, adapted_models
-from lattice_lm.pipeline.weights import Decoding
+from lattice_lm.lattice.source.written import written_words
 
 
 @dataclass(frozen=True)
@@ -83,15 +82,9 @@ class CtcDecoder:
         self._frame_shift = as_number("frame_shift", frame_shift)
         if not 0 < self._frame_shift <= 1:
             raise wrong("frame_shift", "the seconds of one frame", frame_shift)
-        system = system_of(
-            models, weights, None, lm_scale=lm_scale, word_penalty=word_penalty, unknown_penalty=unknown_penalty
-        )
-        beams = {
-            name: as_number(name, x) for name, x in (("beam", beam), ("lattice_beam", lattice_beam)) if x is not None
-        }
-        settings = replace(system.weights, search=replace(system.weights.search, **beams)).check()  # type: ignore[arg-type]
-        self._system = system.with_weights(settings).with_models(adapted_models(system.models, Stories()))
-        self._plan = rescoring_plan(self._system)
+        scales = as_numbers(lm_scale=lm_scale, word_penalty=word_penalty, unknown_penalty=unknown_penalty)
+        changes = {**scales, "search": as_numbers(beam=beam, lattice_beam=lattice_beam)}
+        self._rescorer = rescorer_of(models, weights, changes).adapted(None)
 
     def __call__(
         self,
@@ -102,9 +95,8 @@ class CtcDecoder:
         id: str = "utterance",
     ) -> CtcResult:
         """Decode frames × tokens of logits, log probabilities or probabilities, as an array or a tensor."""
-        boost, weights = as_boost(hotwords, hotword_weight), self._system.weights
-        plan = self._plan if boost is None else rescoring_plan(self._system.with_boost(boost))
+        rescorer = self._rescorer.boosted(as_boost(hotwords, hotword_weight))
         given = make_emissions(clean_id(checked("id", id, str, "a string")), emissions, self._tokens, self._frame_shift)
-        lattice = plan(weights.spelling(plan.searching(given)))
-        spoken = decoded_words(lattice, weights.decoding)
-        return CtcResult(written_words(lattice, spoken), lattice, spoken, weights.decoding)
+        (lattice,) = rescorer.many([with_options_applied(given, rescorer.options)])
+        spoken = decoded_words(lattice, decoding := rescorer.system.weights.decoding)
+        return CtcResult(written_words(lattice, spoken), lattice, spoken, decoding)

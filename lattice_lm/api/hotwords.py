@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from lattice_lm.api.arguments import as_items, as_number, checked
 from lattice_lm.errors import PathLike
-from lattice_lm.pipeline.stages.boosting import Boost
+from lattice_lm.rescoring.stages.boosting import Boost
 
 HotwordList = Iterable[str] | Mapping[str, float] | PathLike
 
@@ -31,6 +31,6 @@ def as_boost(hotwords: HotwordList | None, weight: float | None = None) -> Boost
 
 @functools.lru_cache(maxsize=16)
 def _boost_of(listed: tuple[tuple[str, float], ...]) -> Boost:
-    from lattice_lm.lattice.hotwords import Hotwords
+    from lattice_lm.lattice.ops.hotwords import Hotwords
 
     return Boost(Hotwords(dict(listed)))

@@ -1,9 +1,11 @@
 """Rescore, tune, decode and count errors."""
 
+import functools
+import itertools
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
-from typing import Literal
+from typing import Any, Literal
 
 from lattice_lm.api.arguments import (
     Words,
@@ -11,25 +13,31 @@ from lattice_lm.api.arguments import (
     as_lattice,
     as_lattices,
     as_number,
+    as_numbers,
     as_path,
     as_transcripts,
     checked,
 )
 from lattice_lm.api.hotwords import HotwordList, as_boost
-from lattice_lm.api.models import Model, load_model, opened
+from lattice_lm.api.lattices import AsRead
+from lattice_lm.api.models import Model, opened
+from lattice_lm.decoding.transcript import Transcript, decoded_words, detailed_transcript
 from lattice_lm.errors import LatticeLMError, PathLike
 from lattice_lm.evaluate import wer
 from lattice_lm.evaluate.edits import Scoring
 from lattice_lm.evaluate.units import Units
+from lattice_lm.formats.entries import Entry, ReadOptions
+from lattice_lm.formats.inputs import with_options_applied
 from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.models.loading import with_options
+from lattice_lm.models.loading import name_from
 from lattice_lm.models.protocol import LanguageModel
-from lattice_lm.pipeline.batch import Batch
-from lattice_lm.pipeline.decoding import Transcript, decoded_words, detailed_transcript
-from lattice_lm.pipeline.plan import rescoring_plan
-from lattice_lm.pipeline.stories import Stories, adapted_models, adapted_system
-from lattice_lm.pipeline.system import System
-from lattice_lm.pipeline.weights import LINEAR, LOG_LINEAR, WeightedModel, Weights, read_weights, write_weights
+from lattice_lm.rescoring.rescorer import Rescorer
+from lattice_lm.rescoring.stories import Stories
+from lattice_lm.rescoring.weights import LINEAR, LOG_LINEAR, Weights, read_weights, write_weights
+from lattice_lm.run import schedule
+from lattice_lm.run.batch import Batch
+from lattice_lm.run.schedule import pieces
+from lattice_lm.storage.twins import using_compiled_twins
 
 Mix = Literal["linear", "log-linear"]
 Normalizer = Literal["basic", "english"]
@@ -52,37 +60,46 @@ class Tuning:
         write_weights(as_path("path", path), self._weights)
 
 
-def _settings(weights: PathLike | Tuning | None) -> Weights:
+def _weights_of(weights: PathLike | Tuning | None) -> Weights | None:
     if isinstance(weights, Tuning):
         return weights._weights
-    return read_weights(as_path("weights", weights)) if weights else Weights()
+    return read_weights(as_path("weights", weights)) if weights else None
 
 
-def system_of(
-    models: Sequence[Model], weights: PathLike | Tuning | None, shares: Sequence[float] | None, **changes: object
-) -> System:
-    settings = _settings(weights)
-    own = weights._models if isinstance(weights, Tuning) else None
-    if not models and shares is None:  # a model that `tune` dropped takes no part, and its file may be gone
-        kept = [not model.dropped for model in settings.models]
-        settings, own = replace(settings, models=tuple(compress(settings.models, kept))), own and [*compress(own, kept)]
-    named = (load_model(with_options(model.path, model.settings)) for model in settings.models)
-    loaded = [opened(model) for model in models] or list(named if own is None else own)
-    if shares is None:
-        shares = [model.weight for model in settings.models] or [1 / len(loaded) for _ in loaded]
-    shares = [as_number("a model's weight", share) for share in as_items("model_weights", shares, "a list of numbers")]
-    if len(shares) != len(loaded):
-        raise LatticeLMError(f"there are {len(loaded)} models but {len(shares)} weights")
-    given = {
-        name: value if name == "mix" else as_number(name, value) for name, value in changes.items() if value is not None
-    }
-    weighted = tuple(WeightedModel.named(model.source, share) for model, share in zip(loaded, shares, strict=True))
-    system = System.opened(replace(settings, models=weighted, **given), loaded)  # type: ignore[arg-type]
-    return system if weights else system.with_suited_beam()
+def rescorer_of(
+    models: Sequence[Model],
+    weights: PathLike | Tuning | None,
+    changes: Mapping[str, Any],
+    model_weights: Sequence[float] | None = None,
+    utt2story: Mapping[str, str] | None = None,
+    hotwords: HotwordList | None = None,
+) -> Rescorer:
+    """Check a caller's arguments, and hand them on."""
+    if model_weights is not None:
+        shares = as_items("model_weights", model_weights, "a list of numbers")
+        model_weights = [as_number("a model's weight", share) for share in shares]
+    if (old := changes.get("subtract_lm")) is not None:
+        changes = {**changes, "subtract_lm": name_from(".", os.fspath(as_path("subtract_lm", old)))}
+    return Rescorer.opened(
+        [opened(model) for model in models],
+        _weights_of(weights),
+        changes,
+        model_weights=model_weights,
+        hotwords=as_boost(hotwords),
+        stories=Stories(checked("utt2story", utt2story, Mapping | None, "a mapping from ids to stories")),
+        in_memory=weights._models if isinstance(weights, Tuning) else (),
+    )
 
 
-def _stories(utt2story: Mapping[str, str] | None) -> Stories:
-    return Stories(checked("utt2story", utt2story, Mapping | None, "a mapping from ids to stories"))
+def _as_read(lattice: Lattice) -> AsRead:
+    return lattice.as_read or AsRead(lattice, ReadOptions())
+
+
+def _entry(rescorer: Rescorer, lattice: Lattice) -> Entry:
+    """Return the utterance as the command would have read it."""
+    given, options, story, _ = _as_read(lattice)
+    load = functools.partial(with_options_applied, given, rescorer.reading(options).options)
+    return Entry(lattice.id, lattice.id, load, story)
 
 
 def rescore(
@@ -93,19 +110,27 @@ def rescore(
     word_penalty: float | None = None,
     mix: Mix | None = None,
     model_weights: Sequence[float] | None = None,
+    subtract_lm: PathLike | None = None,
     utt2story: Mapping[str, str] | None = None,
     hotwords: HotwordList | None = None,
 ) -> Iterator[Lattice]:
     """Yield each lattice weighted by `models`, or by those of `weights`, which the other options override."""
     given = as_lattices(lattices)
-    system = system_of(models, weights, model_weights, lm_scale=lm_scale, word_penalty=word_penalty, mix=mix)
-    system = system.with_boost(as_boost(hotwords))
-    spelt: Iterable[Lattice] = map(system.weights.spelling, given)
-    if utt2story is None:
-        system = system.with_models(adapted_models(system.models, Stories()))
-    else:
-        system = adapted_system(system, _stories(utt2story), Batch.of_lattices(spelt := list(spelt)))
-    return rescoring_plan(system).stream(spelt)
+    changes = {**as_numbers(lm_scale=lm_scale, word_penalty=word_penalty), "mix": mix, "subtract_lm": subtract_lm}
+    return _rescored(rescorer_of(models, weights, changes, model_weights, utt2story, hotwords), given)
+
+
+def _rescored(rescorer: Rescorer, lattices: Iterator[Lattice]) -> Iterator[Lattice]:
+    if (first := next(lattices, None)) is None:
+        return
+    entries: Iterator[Entry] = (_entry(rescorer, lattice) for lattice in itertools.chain([first], lattices))
+    has_stories = rescorer.stories.utt2story is not None or _as_read(first).story is not None
+    batch = Batch.in_memory(entries) if rescorer.needs_stories and has_stories else None
+    adapted = rescorer.adapted(batch)
+    for piece in pieces(batch.entries() if batch else entries, max(adapted.group, 1)):
+        with using_compiled_twins(_as_read(first).is_large):
+            rescored = adapted.many([entry.load() for entry in schedule.opened(piece)])
+        yield from rescored
 
 
 def tune(
@@ -117,6 +142,7 @@ def tune(
     mbr: bool | None = None,
     normalize: Normalizer | None = None,
     cer: bool = False,
+    subtract_lm: PathLike | None = None,
     utt2story: Mapping[str, str] | None = None,
     hotwords: HotwordList | None = None,
 ) -> Tuning:
@@ -126,19 +152,22 @@ def tune(
     from lattice_lm.tuning.tune import Tuner
 
     counter = ErrorCounter(as_transcripts("references", references), Units(normalize=normalize, characters=cer))
-    batch, system = Batch.of_lattices(as_lattices(lattices)), system_of(models, weights, None, mix=mix)
-    batch.spelling, system = system.weights.spelling, system.with_boost(as_boost(hotwords))
-    if mbr is not None:
-        system = system.with_weights(replace(system.weights, decoding=replace(system.weights.decoding, mbr=bool(mbr))))
-    tuned = Tuner(batch, counter, _stories(utt2story), mixes=[mix] if mix else [LINEAR, LOG_LINEAR])(system)
+    given = list(as_lattices(lattices))
+    changes = {"mix": mix, "subtract_lm": subtract_lm, "decoding": {"mbr": None if mbr is None else bool(mbr)}}
+    rescorer = rescorer_of(models, weights, changes, None, utt2story, hotwords)
+    batch = Batch.in_memory(_entry(rescorer, lattice) for lattice in given)
+    if given:  # the weights keep the spelling that the lattices were read with
+        rescorer = rescorer.reading(_as_read(given[0]).options)
+    with using_compiled_twins(any(_as_read(lattice).is_large for lattice in given)):
+        tuned = Tuner(rescorer, batch, counter, mixes=[mix] if mix else [LINEAR, LOG_LINEAR]).tuned()
     baseline, *_, result = (error_rate(tuned, errors) for errors in tuned.errors.values())
     held_out = None if tuned.cross_validated is None else error_rate(tuned, tuned.cross_validated)
-    return Tuning(result, baseline, held_out, tuned.weights, system.models if tuned.weights.models else ())
+    return Tuning(result, baseline, held_out, tuned.weights, rescorer.system.models if tuned.weights.models else ())
 
 
 def decode(lattice: Lattice, *, mbr: bool | None = None, weights: PathLike | Tuning | None = None) -> Transcript:
     """Return the best path, or with `mbr` the string of fewest expected errors, with confidences and word times."""
-    decoding = _settings(weights).decoding
+    decoding = (_weights_of(weights) or Weights()).decoding
     decoding = decoding if mbr is None else replace(decoding, mbr=mbr)
     return detailed_transcript(lattice, decoded_words(as_lattice(lattice), decoding), decoding)
 

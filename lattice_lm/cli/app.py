@@ -3,6 +3,7 @@
 import gc
 import importlib
 import io
+import keyword
 import logging
 import os
 import signal
@@ -10,9 +11,9 @@ import sys
 from types import FrameType
 from typing import NoReturn
 
-from lattice_lm import cli
-from lattice_lm.cli.catalogue import modules_of
+from lattice_lm.cli.catalogue import TASKS
 from lattice_lm.errors import LatticeLMError
+from lattice_lm.messages import log
 
 INTERRUPTED = 130
 
@@ -26,13 +27,15 @@ class _Messages(logging.Handler):
 
 
 def add_commands(wanted: str = "") -> None:
-    """Import the modules that register the wanted command, or else all of them, which takes twice as long."""
-    if not (modules := modules_of(wanted)):
-        import pkgutil
+    """Import the module of the wanted command, or else of all, which takes twice as long."""
+    import pkgutil
 
-        modules = [module.name for module in pkgutil.iter_modules(cli.__path__)]
-    for name in ("root", *modules):
-        importlib.import_module(f"{cli.__name__}.{name}")
+    names = " ".join(TASKS.values()).split()
+    importlib.import_module("lattice_lm.cli.root")
+    for name in [wanted] if wanted in names else names:
+        module = importlib.import_module(f"lattice_lm.cli.commands.{name}{'_' * keyword.iskeyword(name)}")
+        for inner in pkgutil.iter_modules(getattr(module, "__path__", [])):
+            importlib.import_module(f"{module.__name__}.{inner.name}")
 
 
 def _dispatch(arguments: list[str]) -> None:
@@ -42,7 +45,7 @@ def _dispatch(arguments: list[str]) -> None:
             from lattice_lm.evaluate.summary import Scorer
 
             return Scorer().print_errors(ref, hyp, as_json=bool(flags))
-    from lattice_lm.cli.commands import app, help_page
+    from lattice_lm.cli.registry import app, help_page
 
     add_commands(arguments[0] if arguments else "")
     if arguments[-1:] in (["--help"], ["-h"]) and (page := help_page(arguments[:-1])):
@@ -53,7 +56,6 @@ def _dispatch(arguments: list[str]) -> None:
 
 def run(arguments: list[str]) -> int:
     """Run one command line and return its exit status."""
-    log = logging.getLogger("lattice_lm")
     log.handlers = [_Messages()]
     log.setLevel(logging.INFO)
     try:

@@ -1,47 +1,11 @@
-"""Every command, under the task that the top help lists it by, with the modules here that define it."""
+"""Every command, under the task that the top help lists it by."""
 
-TASKS: dict[str, dict[str, str]] = {
-    "Main commands": {"train": "ngram topdown slm chart adapt text", "tune": "rescore", "rescore": "rescore"},
-    "Measure": {
-        "wer": "scoring",
-        "compare": "scoring",
-        "oracle": "results",
-        "report": "report",
-        "ppl": "text",
-        "brackets": "trees",
-    },
-    "Prepare text, trees and models": {
-        "normalize": "text",
-        "trees": "trees",
-        "parse": "trees",
-        "convert": "formats",
-        "shrink": "shrink",
-        "adapt": "adapt",
-    },
-    "Make, inspect and convert lattices": {
-        "recognize": "recognize",
-        "import": "stages",
-        "info": "results",
-        "draw": "draw",
-        "export": "results",
-    },
-    "The stages of rescoring, one at a time": {
-        "spell": "score",
-        "recombine": "stages",
-        "boost": "boost",
-        "score": "score",
-        "prune": "stages",
-        "determinize": "stages",
-        "minimize": "stages",
-        "push": "stages",
-        "split": "stages",
-        "nbest": "stages",
-        "combine": "score",
-        "best": "results",
-    },
+TASKS = {
+    "Main commands": "train tune rescore",
+    "Measure": "wer compare oracle report ppl brackets",
+    "Prepare text, trees and models": "normalize trees parse convert shrink adapt",
+    "Make, inspect and convert lattices": "recognize import info draw export",
+    "The stages of rescoring, one at a time": (
+        "spell recombine boost score prune determinize minimize push split nbest combine best"
+    ),
 }
-
-
-def modules_of(command: str) -> list[str]:
-    """Return nothing for a name that is no command."""
-    return next((commands[command].split() for commands in TASKS.values() if command in commands), [])

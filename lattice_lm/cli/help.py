@@ -109,7 +109,7 @@ class Group(TyperGroup):
     def sections(self) -> Sections:
         summaries = {name: command.get_short_help_str(limit=200) for name, command in self.commands.items()}
         sections = {
-            task: [(name, summaries.pop(name)) for name in names if name in summaries]
+            task: [(name, summaries.pop(name)) for name in names.split() if name in summaries]
             for task, names in (TASKS if "rescore" in summaries else {}).items()
         }
         return {**sections, "Commands": sorted(summaries.items())} if summaries else sections

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from lattice_lm.cli.commands import app
+from lattice_lm.cli.registry import app
 
 
 def _print_version(wanted: bool) -> None:

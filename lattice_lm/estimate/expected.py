@@ -12,7 +12,8 @@ from lattice_lm.estimate.counts import Events, count_of_counts, count_shard, pai
 from lattice_lm.estimate.discounts import Discounts, fitted_discounts, formula_discounts
 from lattice_lm.estimate.kneser_ney import Smoothing
 from lattice_lm.estimate.layout import Level, LevelCosts, TableWriter, slots_needed
-from lattice_lm.estimate.table import NEVER_COST, BackoffTable
+from lattice_lm.estimate.packed import NEVER_COST
+from lattice_lm.estimate.table import BackoffTable
 
 _ALMOST_SURE = 1 - 1e-7
 

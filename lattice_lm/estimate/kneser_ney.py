@@ -10,7 +10,8 @@ from lattice_lm.errors import LatticeLMError
 from lattice_lm.estimate.counts import Counted, Events, LevelCounts, ShardCounts, count_of_counts, count_shard, shards
 from lattice_lm.estimate.discounts import Discounts, fitted_discounts, formula_discounts
 from lattice_lm.estimate.layout import Level, LevelCosts, TableWriter, slots_needed
-from lattice_lm.estimate.table import NEVER_COST, BackoffTable
+from lattice_lm.estimate.packed import NEVER_COST
+from lattice_lm.estimate.table import BackoffTable
 from lattice_lm.jit import kernel
 from lattice_lm.storage.spill import Spill
 

@@ -1,16 +1,14 @@
 """Labelled bracket scores, as evalb gives them with Collins's parameters."""
 
 import itertools
-import logging
 import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from lattice_lm.errors import LatticeLMError
+from lattice_lm.messages import log
 from lattice_lm.syntax.tree import TRACE_TAG, Tree
-
-log = logging.getLogger(__name__)
 
 _DELETED_TAGS = frozenset({",", ":", "``", "''", "."})
 _EQUAL_LABELS = {"PRT": "ADVP"}

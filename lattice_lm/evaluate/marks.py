@@ -1,6 +1,5 @@
 """Say when errors come from how transcripts are written, and not from what was recognised."""
 
-import logging
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -8,8 +7,7 @@ from collections.abc import Sequence
 from lattice_lm.errors import excerpt
 from lattice_lm.evaluate.edits import Scoring, is_marked
 from lattice_lm.evaluate.units import has_han_or_kana
-
-log = logging.getLogger(__name__)
+from lattice_lm.messages import log
 
 Pair = tuple[Sequence[str], Sequence[str]]
 """A reference and its hypothesis, as they are written."""

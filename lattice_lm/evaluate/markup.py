@@ -18,7 +18,7 @@ class Node(NamedTuple):
     optional: bool = False
 
 
-class Network(NamedTuple):
+class Readings(NamedTuple):
     """A transcript's readings. The nodes are in topological order, and the first is the start."""
 
     nodes: list[Node]
@@ -44,7 +44,7 @@ def _untagged(word: str) -> str:
     return (bare.removesuffix("*") or bare) or word
 
 
-def network(words: Sequence[str], scoring: Scoring) -> Network:
+def network(words: Sequence[str], scoring: Scoring) -> Readings:
     """Return the readings of a transcript, as tokens. A normaliser sees each stretch between two pieces of markup."""
     tokens, has_alternatives = _tokens(words, scoring)
     nodes, ends = [Node("", [])], [0]
@@ -79,7 +79,7 @@ def network(words: Sequence[str], scoring: Scoring) -> Network:
         else:
             ends = list(dict.fromkeys(open_groups.pop()[1] + ends))
     add(scoring(stretch))
-    return Network(nodes, ends)
+    return Readings(nodes, ends)
 
 
 def _as_fragment(node: Node) -> bool:

@@ -18,7 +18,7 @@ from lattice_lm.evaluate.edits import (
     Alignment,
     Scoring,
 )
-from lattice_lm.evaluate.markup import Network, Node, fits_fragment, network
+from lattice_lm.evaluate.markup import Node, Readings, fits_fragment, network
 
 MAX_CELLS = 400_000_000
 
@@ -48,7 +48,7 @@ class _Aligner:
     hypothesis nodes a row is a running minimum.
     """
 
-    def __init__(self, said: Network, heard: Network, scoring: Scoring) -> None:
+    def __init__(self, said: Readings, heard: Readings, scoring: Scoring) -> None:
         rows, columns = len(said.nodes), len(heard.nodes)
         if rows * (columns - 1) > MAX_CELLS:
             raise LatticeLMError(f"too long to align as sclite does: the limit is {MAX_CELLS:,} pairs of words")

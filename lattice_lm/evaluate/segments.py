@@ -1,6 +1,5 @@
 """Share out words with times among the segments of a reference, as sclite does with CTM and STM."""
 
-import logging
 import struct
 import unicodedata
 from collections import defaultdict
@@ -8,10 +7,9 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from lattice_lm.errors import PathLike, excerpt, file_error
-from lattice_lm.formats.timed import CTM, STM, Segment, TimedWords, parse_ctm, parse_stm, timed_kind
-from lattice_lm.formats.transcripts import transcript_lines
-
-log = logging.getLogger(__name__)
+from lattice_lm.formats.transcripts.keyed import transcript_lines
+from lattice_lm.formats.transcripts.timed import CTM, STM, Segment, TimedWords, parse_ctm, parse_stm, timed_kind
+from lattice_lm.messages import log
 
 _Timed = TypeVar("_Timed", Segment, TimedWords)
 _Channel = tuple[str, str]

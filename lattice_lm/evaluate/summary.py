@@ -14,7 +14,7 @@ from lattice_lm.evaluate.alignment import align, alignment_lines, printable, tab
 from lattice_lm.evaluate.edits import Alignment, Scoring
 from lattice_lm.evaluate.units import has_han_or_kana
 from lattice_lm.evaluate.wer import DEFAULT_SCORING, ErrorCounts, Transcripts
-from lattice_lm.formats.transcripts import (
+from lattice_lm.formats.transcripts.keyed import (
     NOT_TIMED,
     may_have_times,
     parse_transcripts,
@@ -25,7 +25,7 @@ from lattice_lm.formats.transcripts import (
 )
 
 if TYPE_CHECKING:
-    from lattice_lm.formats.timed import Segment
+    from lattice_lm.formats.transcripts.timed import Segment
 
 
 class References(NamedTuple):
@@ -65,7 +65,7 @@ class Scorer:
     def references(self, path: PathLike) -> References:
         lines, segments = transcript_lines(path), []
         if may_have_times(lines):
-            from lattice_lm.formats.timed import CTM, STM, parse_stm, timed_kind
+            from lattice_lm.formats.transcripts.timed import CTM, STM, parse_stm, timed_kind
 
             if (kind := timed_kind(lines, path, STM)) == CTM:
                 raise file_error(path, NOT_TIMED)

@@ -9,13 +9,10 @@ from dataclasses import dataclass
 from rapidfuzz.distance import Levenshtein
 
 from lattice_lm.errors import LatticeLMError, excerpt
+from lattice_lm.text.scripts import HAN_AND_KANA
 
 NORMALIZERS = ("basic", "english")
 
-_HAN_AND_KANA = (
-    "\u2e80-\u2fdf\u3005-\u3007\u3040-\u312f\u31a0-\u31ff\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\uff66-\uff9d"
-    "\U0001aff0-\U0001b16f\U00020000-\U0003ffff"
-)
 _WIDE_PUNCTUATION = "\u3001-\u303f\uff01-\uff0f\uff1a-\uff20\uff3b-\uff40\uff5b-\uff65"
 _VOICING_AND_VARIANTS = "\u3099\u309a\uff9e\uff9f\ufe00-\ufe0f\U000e0100-\U000e01ef"
 _ZERO_WIDTH_SPACE = "\u200b"
@@ -24,13 +21,13 @@ _ZERO_WIDTH_SPACE = "\u200b"
 @functools.cache
 def _mixed_token() -> re.Pattern[str]:
     """Compiled on first use, like the next, since such wide classes take milliseconds of `wer`'s start."""
-    alone = _HAN_AND_KANA + _WIDE_PUNCTUATION
+    alone = HAN_AND_KANA + _WIDE_PUNCTUATION
     return re.compile(rf"[{alone}][{_VOICING_AND_VARIANTS}]*|[^{alone}{_ZERO_WIDTH_SPACE}\s]+")
 
 
 @functools.cache
 def _han_or_kana() -> re.Pattern[str]:
-    return re.compile(f"[{_HAN_AND_KANA}]")
+    return re.compile(f"[{HAN_AND_KANA}]")
 
 
 def has_han_or_kana(text: str) -> bool:

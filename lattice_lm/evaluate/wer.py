@@ -1,6 +1,5 @@
 """Word and character error rates."""
 
-import logging
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -13,8 +12,7 @@ from lattice_lm.evaluate.alignment import align
 from lattice_lm.evaluate.edits import DELETION, INSERTION, SUBSTITUTION, Alignment, Scoring
 from lattice_lm.evaluate.marks import warn_of_marks
 from lattice_lm.evaluate.units import without_spaces
-
-log = logging.getLogger(__name__)
+from lattice_lm.messages import log
 
 Value = TypeVar("Value")
 Transcripts = Mapping[str, Sequence[str]]

@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from lattice_lm.arrays import Floats
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.tokens import Tokens, TokenSet
+from lattice_lm.formats.respelling import Spelling
+from lattice_lm.formats.token_set import Tokens, TokenSet
 
 FRAME_SHIFT = 0.02
 _BLOCK_CELLS = 1 << 20
@@ -38,6 +39,8 @@ class Emissions:
     scale: Scale
     tokens: TokenSet
     frame_shift: float = FRAME_SHIFT
+    spelling: Spelling = field(default_factory=Spelling)
+    """For the words that a search finds."""
 
     def log_probabilities(self) -> Iterator[Floats]:
         """Yield the rows as float32, a few megabytes at a time. A row that is no distribution raises an error."""

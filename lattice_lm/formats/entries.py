@@ -7,12 +7,13 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from lattice_lm.errors import LatticeLMError, PathLike, excerpt, file_error
 from lattice_lm.formats.emissions import Emissions
+from lattice_lm.formats.respelling import Spelling
 from lattice_lm.lattice.lattice import Lattice
 from lattice_lm.storage.reading import legacy_encoding
 
@@ -46,14 +47,19 @@ class ReadOptions:
     """`KEY` or `KEY:MEANING`: the score of N-best lists that have several, or one of an unknown name."""
     input_format: str | None = None
     """The reading of a text file that fits several."""
-    lm_from_posteriors: bool = False
-    """Recover the LM score of PocketSphinx's lattices from their link posteriors."""
+    lm_from_posteriors: bool | None = False
+    """Recover the LM score of PocketSphinx's lattices from their link posteriors. None keeps it aside."""
     tokens: Path | None = None
     """The tokens of CTC emissions."""
     blank: str | None = None
     word_boundary: str | None = None
     emission_shift: float = 0.02
     """The seconds that one row of CTC emissions stands for."""
+    spelling: Spelling = field(default_factory=Spelling, hash=False)
+
+
+Given = Lattice | Emissions
+"""What a reader makes of an utterance."""
 
 
 class Entry(NamedTuple):
@@ -62,7 +68,7 @@ class Entry(NamedTuple):
     id: str
     origin: str
     """The file, and the place in it."""
-    load: Callable[[], Lattice | Emissions]
+    load: Callable[[], Given]
     story: str | None = None
     """The recording that this is a segment of, if the file says so. Its segments come in the order of speech."""
     size: int | None = None

@@ -4,14 +4,16 @@ import functools
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.errors import PathLike, excerpt, file_error
 from lattice_lm.formats.entries import parse_index
-from lattice_lm.lattice.lattice import NOISE_WORDS
+from lattice_lm.lattice.lattice import END_LABEL, Lattice
 from lattice_lm.lattice.notes import is_noise
+from lattice_lm.lattice.scores import NOISE_WORDS
 from lattice_lm.storage.reading import numbered_lines, read_text, split_fields
 
 SYMBOLS_SUFFIX = ".words.txt"
@@ -89,3 +91,25 @@ def _read_symbols(path: str, _version: object) -> dict[int, str]:
     if not words:
         raise file_error(path, "the symbol table is empty")
     return words
+
+
+def with_noise_words(lattice: Lattice, sentence_marks: bool = False) -> Lattice:
+    """Return the lattice as its recogniser would write it: with its noises as words, charged as words are."""
+    if (noises := lattice.noises) is None:
+        return lattice
+    tokens, index = noises
+    labels = {word: label for label, word in enumerate(lattice.words) if label > END_LABEL}
+    words, label = list(lattice.words), lattice.label.copy()
+    for at in np.unique(index[index >= 0]).tolist():
+        if sentence_marks or not is_sentence_mark(tokens[at]):
+            if labels.setdefault(tokens[at], len(words)) == len(words):
+                words.append(tokens[at])
+            label[index == at] = labels[tokens[at]]
+    assert lattice.notes is not None
+    return replace(
+        lattice,
+        words=tuple(words),
+        label=label,
+        scores={name: costs for name, costs in lattice.scores.items() if name != NOISE_WORDS},
+        notes=replace(lattice.notes, spelling=None),
+    )

@@ -7,9 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 
 from lattice_lm.errors import LatticeLMError, PathLike, excerpt, file_error
-from lattice_lm.formats.entries import ReadOptions
-from lattice_lm.formats.export.contents import as_exported, language_costs
-from lattice_lm.formats.export.files import (
+from lattice_lm.formats.destinations import (
     Write,
     export_folder,
     folder_writer,
@@ -17,14 +15,17 @@ from lattice_lm.formats.export.files import (
     separate_writer,
     stream_writer,
 )
-from lattice_lm.formats.export.kaldi import kaldi_writer
-from lattice_lm.formats.export.numbering import Numbering
-from lattice_lm.formats.export.openfst import far_archive_writer, fst_text_writer, fst_writer
-from lattice_lm.formats.lists.json_export import json_line
-from lattice_lm.formats.lists.srilm import srilm_text
-from lattice_lm.formats.slf import slf_text
-from lattice_lm.lattice.lattice import ACOUSTIC, FIRST_PASS, RANK, Hypothesis, Lattice
-from lattice_lm.lattice.nbest import best_hypotheses
+from lattice_lm.formats.entries import ReadOptions
+from lattice_lm.formats.exported import as_exported, language_costs
+from lattice_lm.formats.kaldi.writer import kaldi_writer
+from lattice_lm.formats.nbest.json_export import json_line
+from lattice_lm.formats.nbest.srilm import srilm_text
+from lattice_lm.formats.openfst.numbering import Numbering
+from lattice_lm.formats.openfst.writer import far_archive_writer, fst_text_writer, fst_writer
+from lattice_lm.formats.slf.reader import slf_text
+from lattice_lm.lattice.lattice import Lattice, ScoredWords
+from lattice_lm.lattice.ops.nbest import best_hypotheses
+from lattice_lm.lattice.scores import ACOUSTIC, FIRST_PASS, RANK
 
 FORMATS = ("slf", "slf.gz", "kaldi", "kaldi-text", "fst", "fst-text", "far", "jsonl", "srilm-nbest", "kaldi-nbest")
 
@@ -90,12 +91,12 @@ def _slf_bytes(lattice: Lattice) -> bytes:
     return slf_text(lattice, language_costs(lattice)).encode()
 
 
-def _best(lattice: Lattice, count: int) -> list[Hypothesis]:
+def _best(lattice: Lattice, count: int) -> list[ScoredWords]:
     scores = {name: lattice.scores[name] for name in (ACOUSTIC, RANK) if name in lattice.scores}
     if (language := language_costs(lattice)) is not None:
         scores[FIRST_PASS] = language
     best = best_hypotheses(replace(lattice, scores=scores).with_weights({FIRST_PASS: 1.0}), count)
-    return [Hypothesis(words, {name: costs[name] for name in scores if name != RANK}) for words, costs in best]
+    return [ScoredWords(words, {name: costs[name] for name in scores if name != RANK}) for words, costs in best]
 
 
 def _json_bytes(lattice: Lattice, count: int) -> bytes:

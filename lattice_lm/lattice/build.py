@@ -1,7 +1,6 @@
-"""Make lattices from arcs in any order, from sentences and from N-best lists."""
+"""Make lattices from arcs in any order and from sentences, and rewrite their words."""
 
 import itertools
-import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,23 +10,13 @@ import pynini
 from lattice_lm.arrays import Bools, Floats, Ints, cheapest_of_each
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.lattice.graph import Graph, fst_to_graph, graph_to_fst, only_final
-from lattice_lm.lattice.lattice import (
-    ACOUSTIC,
-    END_LABEL,
-    EPSILON_LABEL,
-    RESERVED_WORDS,
-    Hypothesis,
-    Lattice,
-    Scales,
-)
-from lattice_lm.lattice.listing import Span, listed_hypotheses, listing_lattice
+from lattice_lm.lattice.lattice import END_LABEL, EPSILON_LABEL, MAX_ARCS, RESERVED_WORDS, Lattice, Scales
 from lattice_lm.lattice.notes import AS_SPOKEN, Notes
-from lattice_lm.storage.effort import worth_compiling
+from lattice_lm.lattice.scores import ACOUSTIC, Kind
+from lattice_lm.messages import log
 from lattice_lm.storage.reading import nfc
+from lattice_lm.storage.twins import compiled_twins
 
-log = logging.getLogger(__name__)
-
-MAX_ARCS = 20_000_000
 MAX_COST = 1e30
 """Sums of costs must fit OpenFst's float32."""
 
@@ -57,6 +46,7 @@ def make_lattice(
     moved: Iterable[str] = (),
     noises: Sequence[str] | None = None,
     alignments: tuple[Ints, Ints] | None = None,
+    kind: Kind = Kind.GRAPH,
 ) -> Lattice:
     """Bring a recogniser's graph into the order that `Lattice` describes.
 
@@ -96,11 +86,18 @@ def make_lattice(
         None,
         notes,
         written_id,
+        kind,
     )
     ordered = _compiled_order(source, target, finals, start, costs) or _any_order(unsorted, start, finals)
     if ordered is None:
         log.warning("%s: the lattice has no complete path; its hypothesis is empty", utterance)
-        return hypotheses_lattice([Hypothesis((), dict.fromkeys(every_score, 0.0))], utterance, scales)
+        return sentence_lattice((), nfc(utterance)).changed(
+            scores=dict.fromkeys(every_score, np.zeros(1)),
+            scales=scales,
+            moved=frozenset(every_score),
+            written_id=written_id,
+            kind=kind,
+        )
     arcs, new_source, new_target, old_source = ordered
     lattice = unsorted.copy_arcs(arcs, new_source, new_target)
     if times is None:
@@ -116,9 +113,9 @@ _Order = tuple[Ints, Ints, Ints, Ints]
 
 
 def _compiled_order(source: Ints, target: Ints, finals: Ints, start: int, costs: Floats) -> _Order | None:
-    if not worth_compiling():
+    if not compiled_twins.get():
         return None
-    from lattice_lm.lattice.ordering import ordered_arcs
+    from lattice_lm.lattice.fst.ordering import ordered_arcs
 
     source, target, finals = (np.ascontiguousarray(column, np.int64) for column in (source, target, finals))
     ordered = ordered_arcs(source, target, finals, int(start), costs, MAX_COST)
@@ -127,13 +124,13 @@ def _compiled_order(source: Ints, target: Ints, finals: Ints, start: int, costs:
 
 def _any_order(given: Lattice, start: int, finals: Ints) -> _Order | None:
     """`given` has labels and scores for its arcs and then for the ends at `finals`, and states for the arcs alone."""
-    old_states, states = _densely(np.concatenate([[start], given.source, finals, given.target]).astype(int))
+    named = np.concatenate([[start], given.source, finals, given.target]).astype(int)
+    old_states, states = np.unique(named, return_inverse=True)
     first, end, count = int(states[0]), len(old_states), given.arc_count
     target = np.concatenate([states[count + 1 :], np.full(len(finals), end)])
     unsorted = replace(given, source=states[1 : count + 1], target=target)
     arcs = _usable_arcs(unsorted)
-    ordered = _tree_order(unsorted, arcs, first) or _reversed_order(unsorted, arcs, first)
-    ordered = ordered or _trimmed_order(unsorted, arcs, first, end)
+    ordered = _given_order(unsorted, arcs, first, end) or _trimmed_order(unsorted, arcs, first, end)
     return ordered and (*ordered, old_states[unsorted.source[ordered[0]]])
 
 
@@ -151,31 +148,18 @@ def _spellings(words: Sequence[str], noises: Sequence[str] | None) -> tuple[Sequ
     return composed, np.array(spelling), list(tokens)
 
 
-def _densely(states: Ints) -> tuple[Ints, Ints]:
-    """Return the distinct states and each one's place among them, without sorting if they are small numbers."""
-    if states.min() < 0 or states.max() > len(states):
-        return np.unique(states, return_inverse=True)
-    used = np.bincount(states) > 0
-    return np.flatnonzero(used), (np.cumsum(used) - 1)[states]
+def _given_order(lattice: Lattice, arcs: Ints, start: int, end: int) -> tuple[Ints, Ints, Ints] | None:
+    """Keep the order of a prefix tree, and reverse that of Sphinx's lattices, if every state is of use.
 
-
-def _tree_order(lattice: Lattice, arcs: Ints, start: int) -> tuple[Ints, Ints, Ints] | None:
-    """Do `_trimmed_order`'s work at once for a list's prefix tree, whose states run forwards and are all of use."""
+    Homophones that no model knows tie, and the order of their states decides between them.
+    """
     source, target = lattice.source[arcs], lattice.target[arcs]
-    inner = target[lattice.label[arcs] != END_LABEL]
-    if start or len(inner) == len(arcs) or len(inner) != target.max() - 1 or not (source < target).all():
+    if start == end - 1:
+        source, target = start - source, np.where(target == end, end, start - target)
+    elif start or np.count_nonzero(target != end) != end - 1:
         return None
-    is_tree = np.bincount(target)[1:].all() and np.bincount(source, minlength=len(inner) + 1).all()
-    return (arcs, source, target) if is_tree else None
-
-
-def _reversed_order(lattice: Lattice, arcs: Ints, start: int) -> tuple[Ints, Ints, Ints] | None:
-    """Do `_trimmed_order`'s work at once for Sphinx's lattices, whose states run backwards and are all of use."""
-    source, target = start - lattice.source[arcs], start - lattice.target[arcs]
-    target[lattice.label[arcs] == END_LABEL] = start + 1
-    if len(arcs) == 0 or source.min() < 0 or not (source < target).all():
-        return None
-    if not (np.bincount(source, minlength=start + 1).all() and np.bincount(target)[1:].all()):
+    leaving, entering = np.bincount(source, minlength=end), np.bincount(target, minlength=end + 1)
+    if not ((source < target).all() and leaving.all() and entering[1:].all()):
         return None
     order = np.argsort(source, kind="stable")
     return arcs[order], source[order], target[order]
@@ -216,43 +200,6 @@ def sentence_lattice(words: Sequence[str], utterance: str = "sentence") -> Latti
     return Lattice(utterance, distinct_words, states[:-1], states[1:], label, {ACOUSTIC: np.zeros(len(label))})
 
 
-def hypotheses_lattice(
-    hypotheses: Sequence[Hypothesis],
-    utterance: str,
-    scales: Scales | None = None,
-    times: Sequence[Sequence[Span]] | None = None,
-) -> Lattice:
-    """Return an N-best list as a prefix tree with its costs at the ends. `times` has each word's start and end.
-
-    Equal strings are one, with the scores of the cheapest, or else of the first. The others ride along.
-    """
-    children: dict[tuple[int, str], int] = {}
-    finals = []
-    for hypothesis in hypotheses:
-        state = 0
-        for word in hypothesis.words:
-            state = children.setdefault((state, word), len(children) + 1)
-        finals.append(state)
-    names = list(dict.fromkeys(name for hypothesis in hypotheses for name in hypothesis.scores))
-    tree = make_lattice(
-        utterance,
-        [word for _, word in children],
-        np.array([state for state, _ in children], int),
-        np.arange(1, len(children) + 1),
-        np.arange(len(children)),
-        {name: np.zeros(len(children)) for name in names},
-        0,
-        np.array(finals, int),
-        {name: np.array([hypothesis.scores.get(name, 0.0) for hypothesis in hypotheses]) for name in names},
-        scales=scales,
-        moved=names,
-    )
-    if times is None and len(set(finals)) == len(finals):
-        return tree
-    listed = listed_hypotheses(hypotheses, tree.scales, times)
-    return replace(tree.bare(), origin=listing_lattice(listed, tree.id)) if listed else tree
-
-
 def respell(lattice: Lattice, spelling: Callable[[str], str], keep_written: bool = False) -> Lattice:
     """Rewrite each word. "" makes it an epsilon, and a spelling with spaces becomes several words.
 
@@ -260,7 +207,9 @@ def respell(lattice: Lattice, spelling: Callable[[str], str], keep_written: bool
     """
     rewritten = list(map(spelling, lattice.words[len(RESERVED_WORDS) :]))
     if lattice.origin is not None:
-        lattice = replace(lattice, origin=respell(lattice.origin, spelling, keep_written))
+        lattice = replace(
+            lattice, origin=lattice.origin.with_graph(respell(lattice.origin.graph, spelling, keep_written))
+        )
     elif keep_written:
         changed = [word != new for word, new in zip(lattice.words, [*RESERVED_WORDS, *rewritten], strict=True)]
         lattice = _noted(lattice, np.array(changed)[lattice.label])

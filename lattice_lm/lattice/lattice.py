@@ -1,7 +1,8 @@
 """The lattice: one acyclic acceptor with named scores, held as flat arrays."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,18 +12,14 @@ import pynini
 from lattice_lm.arrays import Bools, Floats, Ints, group_starts
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.lattice.graph import Graph, graph_to_fst
-from lattice_lm.lattice.notes import AS_SPOKEN, Notes, is_noise
+from lattice_lm.lattice.notes import AS_SPOKEN, Notes, Span, Token, Words, is_noise
+from lattice_lm.lattice.scores import ACOUSTIC, FIRST_PASS, NOISE_WORDS, RANK, SCORES, Kind, Role
 from lattice_lm.text.vocabulary import END
 
-ACOUSTIC = "acoustic"
-FIRST_PASS = "first-pass"
-RANK, AVERAGE = "rank", "average"
-"""Of a listed string: the log of its place in the recogniser's order, and its cost for each token."""
-NOISE_WORDS = "noise-words"
-"""Counts the noises that the word penalty is charged for."""
 EPSILON = "<eps>"
 EPSILON_LABEL, END_LABEL = 0, 1
 RESERVED_WORDS = (EPSILON, END)
+MAX_ARCS = 20_000_000
 TIE_BREAK = 1e-6
 """What `RANK` weighs in every total, so that at equal costs the recogniser's order stands."""
 
@@ -41,13 +38,13 @@ class Scales:
         """What one unit of a beam costs. Beams are in the language model's nats, as Kaldi's are."""
         return max(abs(self.lm), 1.0)
 
-    def cost(self, hypothesis: "Hypothesis") -> float:
+    def cost(self, hypothesis: "ScoredWords") -> float:
         words, scores = hypothesis
         language = sum(weight * scores.get(name, 0.0) for name, weight in self.weights.items())
         penalty = self.word_penalty * (len(words) + scores.get(NOISE_WORDS, 0.0))
         return self.acoustic * scores.get(ACOUSTIC, 0.0) + self.lm * language + penalty
 
-    def ranking(self, hypothesis: "Hypothesis") -> float:
+    def ranking(self, hypothesis: "ScoredWords") -> float:
         """Return what hypotheses are sorted by: the cost, with ties going to the recogniser's order."""
         return self.cost(hypothesis) + TIE_BREAK * hypothesis.scores.get(RANK, 0.0)
 
@@ -56,11 +53,41 @@ class Scales:
         return Scales(self.lm if lm is None else lm, penalty, self.acoustic, self.weights)
 
 
-class Hypothesis(NamedTuple):
+class ScoredWords(NamedTuple):
     """A word string with its unscaled cost under each score."""
 
     words: tuple[str, ...]
     scores: dict[str, float]
+
+
+class Source(ABC):
+    """The recogniser's own paths, a list or a graph. They know what a string was written as, and when it was said."""
+
+    @property
+    @abstractmethod
+    def graph(self) -> "Lattice":
+        """The paths, with times and notes on their own arcs."""
+
+    @property
+    @abstractmethod
+    def is_respelled(self) -> bool:
+        """Whether a transcript may be written otherwise than as the words of its path."""
+
+    @abstractmethod
+    def written(self, words: Words) -> tuple[Token, ...]:
+        """Return the tokens of the string's best path, or for a new string those that fit best."""
+
+    @abstractmethod
+    def times(self, words: Words) -> tuple[Span, ...] | None:
+        """Return each word's start and end on the string's best path, or on the closest one if it is new."""
+
+    @abstractmethod
+    def restore(self, lattice: "Lattice") -> "Lattice":
+        """Return the strings of `lattice` at the same costs, with times and notes on their own arcs again."""
+
+    @abstractmethod
+    def with_graph(self, graph: "Lattice") -> "Source":
+        """Return the same kind of source for `graph`, which is this one's with other words."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +112,14 @@ class Lattice:
     """The scores that hold for whole paths only: their cost on one arc is not that word's probability."""
     times: Floats | None = None
     """Each state's time in seconds, if known."""
-    origin: "Lattice | None" = None
+    origin: Source | None = None
     """The recogniser's own paths, once merging states has parted this lattice from their times and notes."""
     notes: Notes | None = None
     written_id: str | None = None
     """The id in the user's own code points, if those are not in Unicode form NFC as `id` is."""
+    kind: Kind = Kind.GRAPH
+    as_read: Any = None
+    """What the reader gave, for a lattice that Python read before the models were known."""
 
     @property
     def state_count(self) -> int:
@@ -119,25 +149,12 @@ class Lattice:
         return self.is_word + self.scores.get(NOISE_WORDS, 0.0)
 
     @property
-    def original(self) -> "Lattice | None":
-        """The lattice in which this one's strings have their times and notes: itself, its origin, or none."""
-        return self.origin or (None if self.times is None and self.notes is None else self)
-
-    @property
-    def with_times(self) -> "Lattice | None":
-        """`original`, if it has times."""
-        original = self.original
-        return None if original is None or original.times is None else original
-
-    @property
     def is_respelled(self) -> bool:
         """Whether a transcript may be written otherwise than as the words of its path."""
-        return (self.origin is not None or self.notes is not None) and self._has_spellings
+        return self.origin.is_respelled if self.origin else self.notes is not None and self._has_spellings
 
     @cached_property
     def _has_spellings(self) -> bool:
-        if self.origin is not None:
-            return self.origin.is_respelled
         if self.notes is None or self.notes.spelling is None:
             return False
         spelling, tokens = self.notes.spelling, self.notes.tokens
@@ -175,14 +192,6 @@ class Lattice:
         words = tuple([self.words[label] for label in is_used.nonzero()[0].tolist()])
         return self.changed(words=words, label=(is_used.cumsum(dtype=np.int32) - 1)[self.label])
 
-    def detached(self) -> "Lattice":
-        """Return the lattice with its times and notes left in its origin, so that states and arcs may be merged."""
-        return self.changed(times=None, origin=self.original, notes=None)
-
-    def derived(self, other: "Lattice") -> "Lattice":
-        """Return `other`, which was built anew from this lattice's strings, with what rides along with them."""
-        return replace(other, times=None, origin=self.original, notes=None, written_id=self.written_id)
-
     def total(self) -> Floats:
         """Return each arc's cost at the lattice's scales."""
         total = self.scales.acoustic * self.scores[ACOUSTIC] + self.scales.word_penalty * self.word_counts
@@ -210,6 +219,16 @@ class Lattice:
             scales=Scales(self.scales.lm, self.scales.word_penalty, self.scales.acoustic, dict(weights))
         )
 
+    def kept_weights(self, keep: Mapping[str, float] = {}) -> dict[str, float]:
+        """Return the weights of the scores that stay when the language model is replaced, and of those in `keep`."""
+        own = {name: w for name, w in self.scales.weights.items() if name in SCORES and SCORES[name].role is Role.KEPT}
+        return own | {name: weight for name, weight in keep.items() if name in self.scores}
+
+    @property
+    def is_rescored(self) -> bool:
+        """Whether a model of ours is part of the total."""
+        return any(weight and name in self.scores.keys() - SCORES for name, weight in self.scales.weights.items())
+
     def copy_arcs(self, arcs: Ints, source: Ints, target: Ints) -> "Lattice":
         """Return the lattice of copies of `arcs` between new states, which the caller has put in the class's order.
 
@@ -228,11 +247,11 @@ class Lattice:
             notes=self.notes and self.notes.take(arcs),
         )
 
-    def hypothesis(self, path: Ints | Sequence[int]) -> Hypothesis:
+    def hypothesis(self, path: Ints | Sequence[int]) -> ScoredWords:
         """Return the words and costs of a path, given as its arcs."""
         arcs = np.asarray(path)
         words = tuple(self.words[label] for label in self.label[arcs].tolist() if label > END_LABEL)
-        return Hypothesis(words, {name: float(costs[arcs].sum()) for name, costs in self.scores.items()})
+        return ScoredWords(words, {name: float(costs[arcs].sum()) for name, costs in self.scores.items()})
 
     def fst(self, score: str | None = None) -> pynini.Fst:
         """Return the acceptor weighted by one score, or by the scaled total, with its words as symbols."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,3 +54,15 @@ class Notes:
             spelling = np.where(later & (self.spelling != AS_SPOKEN), len(self.tokens), self.spelling)
             notes = notes.with_spelling(spelling, (*self.tokens, ""))
         return notes if self.spans is None else replace(notes, spans=self.spans * ~later[:, None])
+
+
+Span = tuple[float, float]
+Words = tuple[str, ...]
+
+
+class Token(NamedTuple):
+    """What the recogniser wrote between two spaces, the words that it is spoken as, and its start and end."""
+
+    written: str
+    words: Words
+    span: Span | None = None

@@ -7,10 +7,10 @@ import numpy as np
 
 from lattice_lm.arrays import Floats
 from lattice_lm.errors import ArgumentError, LatticeLMError
-from lattice_lm.lattice.epsilon import remove_epsilons
-from lattice_lm.lattice.intersect import restrict, tree_prefixes
 from lattice_lm.lattice.lattice import END_LABEL, Lattice
-from lattice_lm.lattice.nbest import best_strings
+from lattice_lm.lattice.ops.intersect import restrict, tree_prefixes
+from lattice_lm.lattice.ops.nbest import best_strings
+from lattice_lm.lattice.source.graphs import remove_epsilons
 from lattice_lm.models.protocol import LanguageModel, Needs, Shape, Weighting
 from lattice_lm.text.vocabulary import Vocabulary
 

@@ -15,14 +15,14 @@ from lattice_lm.estimate.estimator import (
     estimator_from_arrays,
     event_costs,
     first_trees,
-    growing,
     train_estimator,
 )
+from lattice_lm.estimate.forest.train import growing
 from lattice_lm.estimate.table import ABSENT
 from lattice_lm.estimate.tally import Tally
 from lattice_lm.jit import hot_kernel
 from lattice_lm.lattice.lattice import EPSILON_LABEL, Lattice
-from lattice_lm.lattice.split import split
+from lattice_lm.lattice.ops.split import split
 from lattice_lm.models.ngram.events import ngram_events, sentence_tokens, token_runs
 from lattice_lm.models.ngram.model import NgramModel
 from lattice_lm.models.ngram.train import NgramSettings, text_events, text_tokens
@@ -49,7 +49,7 @@ class ForestNgramModel(LanguageModel):
 
     def __post_init__(self) -> None:
         self.needs = Needs(Shape.ANY)
-        self.background = NgramModel(self.vocabulary, self.order, self.estimator.table)
+        self.guide = NgramModel(self.vocabulary, self.order, self.estimator.table)
 
     def weigh(self, lattice: Lattice) -> Weighting:
         """Exact. A forest has no shorter histories to merge states by, so the lattice is split to the full order."""

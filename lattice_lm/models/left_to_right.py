@@ -19,13 +19,13 @@ from lattice_lm.text.vocabulary import END_ID, START_ID, UNKNOWN_ID
 
 class LeftToRightParser(Parser):
     settings: WalkSettings
-    background: NgramModel
+    guide: NgramModel
 
     @abstractmethod
     def score_route(self, route: Route) -> Walked: ...
 
     def weigh(self, lattice: Lattice) -> Weighting:
-        costs = weigh_by_walk(lattice, self.bridge, self.background.table, self.settings, self.score_route)
+        costs = weigh_by_walk(lattice, self.bridge, self.guide.table, self.settings, self.score_route)
         return Weighting(lattice, costs)
 
     def for_text(self, sentences: Iterable[Sequence[str]]) -> Self:
@@ -51,7 +51,7 @@ class LeftToRightParser(Parser):
         tokens = np.array([token for spelling in spellings for token in spelling], np.int32)
         tokens[(tokens == START_ID) | (tokens == END_ID)] = UNKNOWN_ID
         starts = np.cumsum([0, *map(len, spellings)])
-        route = sentence_route(tokens, self.background.table, self.settings)._replace(clitics=self._clitics)
+        route = sentence_route(tokens, self.guide.table, self.settings)._replace(clitics=self._clitics)
         if self.settings.whole_words and wanted.any():
             is_clitic = np.array([*(word in CLITICS and self.knows(word) for word in words), False])
             route.ends_word[starts[1:]] = (wanted[:-1] | wanted[1:]) & ~is_clitic[1:]

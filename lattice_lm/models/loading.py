@@ -9,7 +9,8 @@ from typing import Any
 import tomli_w
 
 from lattice_lm.errors import PathLike, file_error
-from lattice_lm.models.neural.names import HUB_PREFIX, is_pretrained, open_pretrained
+from lattice_lm.models.neural.names import is_pretrained, open_pretrained
+from lattice_lm.models.neural.sources import HUB_PREFIX
 from lattice_lm.models.protocol import LanguageModel
 from lattice_lm.models.stored import StoredScore
 from lattice_lm.storage.container import Stored, is_container, read_container

@@ -11,8 +11,8 @@ import numpy as np
 
 from lattice_lm.arrays import Floats
 from lattice_lm.errors import LatticeLMError, PathLike
-from lattice_lm.lattice.combine import linear_mix
 from lattice_lm.lattice.lattice import Lattice
+from lattice_lm.lattice.ops.combine import linear_mix
 from lattice_lm.models.loading import load_model, name_from, name_within
 from lattice_lm.models.protocol import LanguageModel, Needs, Weighting
 from lattice_lm.models.unknown import UnknownWords, largest_ngram
@@ -51,7 +51,7 @@ class MixtureModel(LanguageModel):
         self.weights /= self.weights.sum()
         self.vocabulary = Vocabulary(word for part in parts for word in part.vocabulary)
         self.needs = Needs(max(part.needs.shape for part in parts))
-        self.background = largest_ngram(parts)
+        self.guide = largest_ngram(parts)
         self._unknown = UnknownWords(parts, ration_contractions=True)
 
     def knows(self, word: str) -> bool:

@@ -10,7 +10,7 @@ from lattice_lm.estimate.estimator import train_estimator
 from lattice_lm.estimate.kneser_ney import Smoothing
 from lattice_lm.estimate.table import BackoffTable
 from lattice_lm.estimate.tally import Tally
-from lattice_lm.formats.trees import read_brackets
+from lattice_lm.formats.trees.reader import read_brackets
 from lattice_lm.models.ngram.events import ngram_events
 from lattice_lm.models.protocol import LanguageModel
 from lattice_lm.models.walk import FALLBACK_ORDER

@@ -1,7 +1,6 @@
 """Find a user's own model by its name: an installed entry point, or `module:Class`."""
 
 import importlib
-import logging
 import os
 import sys
 from collections.abc import Callable, Mapping
@@ -9,10 +8,9 @@ from importlib import metadata
 from typing import Any
 
 from lattice_lm.errors import LatticeLMError
+from lattice_lm.messages import log
 from lattice_lm.models.external import NextWordScorer, SentenceScorer, as_model
 from lattice_lm.models.protocol import LanguageModel
-
-log = logging.getLogger(__name__)
 
 PLUGIN_GROUP = "lattice_lm.models"
 

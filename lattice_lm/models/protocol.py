@@ -62,6 +62,9 @@ class LanguageModel(ABC):
 
     needs: Needs = Needs()
 
+    guide: Any = None
+    """The back-off `NgramModel` that it is or is built on, if any. That prunes the lattices for it."""
+
     source: str = ""
     """What `--lm` takes for it, if the Python API opened or wrote it."""
 

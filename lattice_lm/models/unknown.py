@@ -15,14 +15,9 @@ from lattice_lm.text.vocabulary import UNKNOWN_ID
 _CONTRACTIONS_SHARE = 1e-4
 
 
-def ngram_of(model: LanguageModel) -> Any:
-    """Return the back-off n-gram that `model` is or is built on, or None."""
-    return model if model.kind == "ngram" else getattr(model, "background", None)
-
-
 def largest_ngram(models: Sequence[LanguageModel]) -> Any:
     """Return the n-gram with the most words among and inside `models`, or None. A parser's own is the last resort."""
-    ranked = [(model.needs.shape == Shape.ANY, ngram) for model in models if (ngram := ngram_of(model)) is not None]
+    ranked = [(model.needs.shape == Shape.ANY, ngram) for model in models if (ngram := model.guide) is not None]
     return max(ranked, key=lambda pair: (pair[0], len(pair[1].vocabulary)), default=(False, None))[1]
 
 

@@ -17,10 +17,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from lattice_lm.messages import log
 from lattice_lm.parallel.cluster_settings import is_loopback
 from lattice_lm.parallel.executor import ClusterError
-
-log = logging.getLogger(__name__)
 
 COMMAND_SECONDS = 60.0
 SILENT_SECONDS = 90.0
@@ -70,7 +69,7 @@ class _Job:
     had_worker: bool = False
 
 
-class Jobs:
+class QueuedJobs:
     """Each job leaves notes in `folder`: that it has started, what it printed, and that it has ended."""
 
     def __init__(self, cluster: Any, kind: str, folder: Path) -> None:
@@ -184,13 +183,13 @@ class Jobs:
 
 
 @contextmanager
-def submitted(cluster: Any, kind: str, count: int) -> Iterator[Jobs]:
+def submitted(cluster: Any, kind: str, count: int) -> Iterator[QueuedJobs]:
     """Keep `count` jobs for the length of the block. Their notes go in the working folder, which workers share."""
     try:
         folder = Path(tempfile.mkdtemp(prefix=".lattice-lm-jobs-", dir=Path.cwd()))
     except OSError:
         folder = Path(tempfile.mkdtemp(prefix="lattice-lm-jobs-"))
-    jobs = Jobs(cluster, kind, folder)
+    jobs = QueuedJobs(cluster, kind, folder)
     try:
         jobs.start(count)
         yield jobs

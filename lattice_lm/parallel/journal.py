@@ -8,7 +8,6 @@ import dataclasses
 import hashlib
 import io
 import itertools
-import logging
 import os
 import pickle
 import shutil
@@ -21,10 +20,9 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from lattice_lm.messages import log
 from lattice_lm.parallel.executor import ClusterError
 from lattice_lm.storage.reading import opened_files
-
-log = logging.getLogger(__name__)
 
 SHARD_SECONDS = 5.0
 """A shard is this much work, so a short run writes none."""

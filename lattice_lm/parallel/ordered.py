@@ -1,12 +1,12 @@
 """The ordered map."""
 
 import itertools
-import logging
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
 from lattice_lm.errors import LatticeLMError
+from lattice_lm.messages import log
 from lattice_lm.parallel.executor import Executor, WorkerLostError, remote_executor
 from lattice_lm.parallel.journal import current_journal
 from lattice_lm.parallel.local import LocalExecutor, core_count
@@ -14,7 +14,6 @@ from lattice_lm.parallel.local import LocalExecutor, core_count
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-log = logging.getLogger(__name__)
 
 _BATCH_SECONDS = 0.05
 _REMOTE_BATCH_SECONDS = 1.0

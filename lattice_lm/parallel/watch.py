@@ -1,13 +1,11 @@
 """Look after a cluster while a result is awaited, so that every wait ends."""
 
-import logging
 import time
 from typing import Any
 
+from lattice_lm.messages import log
 from lattice_lm.parallel.executor import ClusterError
-from lattice_lm.parallel.jobs import Jobs
-
-log = logging.getLogger(__name__)
+from lattice_lm.parallel.jobs import QueuedJobs
 
 LOOK_SECONDS = 1.0
 ANSWER_SECONDS = 60.0
@@ -19,7 +17,7 @@ SCHEDULER_LOST = "the connection to the Dask scheduler was lost"
 class Watch:
     """Knows a cluster's workers. `patience` is how many seconds it may be without any."""
 
-    def __init__(self, client: Any, patience: float, jobs: Jobs | None = None) -> None:
+    def __init__(self, client: Any, patience: float, jobs: QueuedJobs | None = None) -> None:
         self._client, self._patience, self._jobs = client, patience, jobs
         self._workers: list[dict[str, Any]] = []
         self._looked_at = -LOOK_SECONDS

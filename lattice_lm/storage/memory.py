@@ -1,6 +1,5 @@
 """Train within `--memory`."""
 
-import logging
 import resource
 import sys
 from collections.abc import Iterator
@@ -8,10 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from lattice_lm.errors import PathLike
+from lattice_lm.messages import log
 from lattice_lm.storage.sizes import size_in_bytes
 from lattice_lm.storage.spill import Spill
-
-log = logging.getLogger(__name__)
 
 SPILL_SHARE = 1 / 3
 """Of the memory, for stored counts and tables. The rest goes to the libraries and to the shard being sorted."""

@@ -14,14 +14,14 @@ from lattice_lm.storage.reading import read_lines, split_fields
 DEFAULT_RULES = Path(__file__).with_name("heads.txt")
 
 
-class Search(NamedTuple):
+class HeadSearch(NamedTuple):
     from_right: bool
     labels: frozenset[str]
 
 
 @dataclass(frozen=True)
 class HeadRules:
-    searches: Mapping[str, Sequence[Search]]
+    searches: Mapping[str, Sequence[HeadSearch]]
 
     def ranks(self, labels: Sequence[str], tag_count: int) -> Ints:
         """Rank children, by phrase and child: the lowest is the head, and of equals the last if the rank is odd.
@@ -41,7 +41,7 @@ class HeadRules:
 
 def read_head_rules(path: PathLike | None = None) -> HeadRules:
     path = path or DEFAULT_RULES
-    searches: dict[str, list[Search]] = {}
+    searches: dict[str, list[HeadSearch]] = {}
     for number, line in read_lines(path):
         if line.startswith("#"):
             continue
@@ -49,5 +49,5 @@ def read_head_rules(path: PathLike | None = None) -> HeadRules:
         if not fields or fields[0] not in ("left", "right"):
             raise file_error(path, f"expected a label, left or right, and child labels, not {excerpt(line)}", number)
         groups = [frozenset(group.split("|")) for group in fields[1:]] or [frozenset()]
-        searches.setdefault(label, []).extend(Search(fields[0] == "right", group) for group in groups)
+        searches.setdefault(label, []).extend(HeadSearch(fields[0] == "right", group) for group in groups)
     return HeadRules(searches)

@@ -1,7 +1,6 @@
 """Read tokenized text, one sentence a line, as words or as a stream of word ids."""
 
 import itertools
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,10 +9,9 @@ import numpy as np
 
 from lattice_lm.arrays import Ints
 from lattice_lm.errors import PathLike, excerpt, file_error
+from lattice_lm.messages import log
 from lattice_lm.storage.reading import numbered_lines, read_blocks, read_lines, split_fields
 from lattice_lm.text.vocabulary import END, END_ID, START, START_ID, UNKNOWN_ID, Vocabulary
-
-log = logging.getLogger(__name__)
 
 _HEAD_SIZE = 1 << 14
 _FEWEST_IDS = 5

@@ -7,7 +7,12 @@ from collections.abc import Callable
 _IDEOGRAPHS = "\u3005-\u3007\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U000323af"
 _KANA = "\u3041-\u309f\u30a1-\u30fa\u30fc-\u30ff\u31f0-\u31ff"
 _THAI_LAO_TIBETAN_MYANMAR_KHMER = "\u0e01-\u0e4e\u0e81-\u0edf\u0f40-\u0fbc\u1000-\u103f\u1780-\u17d3"
+_RADICALS_BOPOMOFO_AND_RARE = (
+    "\u2e80-\u2fdf\u3040\u30a0\u30fb\u3100-\u312f\u31a0-\u31ef\uff66-\uff9d\U0001aff0-\U0001b16f\U000323b0-\U0003ffff"
+)
 
+HAN_AND_KANA = _IDEOGRAPHS + _KANA + _RADICALS_BOPOMOFO_AND_RARE
+"""What the mixed error rate counts by character."""
 UNSPACED = re.compile(f"[{_IDEOGRAPHS}{_KANA}{_THAI_LAO_TIBETAN_MYANMAR_KHMER}]+")
 _IS_A_UNIT = re.compile(f"[{_IDEOGRAPHS}{_KANA}]")
 _LONGEST_UNIT = 24

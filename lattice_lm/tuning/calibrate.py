@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from lattice_lm.arrays import Floats
+from lattice_lm.decoding.confidence import further_evidence, logits, word_posteriors
+from lattice_lm.decoding.settings import EVIDENCE, Decoding
+from lattice_lm.decoding.transcript import decoded_words
 from lattice_lm.lattice.lattice import Lattice
 from lattice_lm.parallel import ordered_map
-from lattice_lm.pipeline.confidence import further_evidence, logits, word_posteriors
-from lattice_lm.pipeline.decoding import decoded_words
-from lattice_lm.pipeline.weights import EVIDENCE, Decoding
 from lattice_lm.tuning.errors import ErrorCounter
 
 POSTERIOR_SCALES = (0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0)

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from lattice_lm.models.protocol import Shape
-from lattice_lm.pipeline.system import System
-from lattice_lm.pipeline.weights import Weights
-from lattice_lm.tuning.optimize import Fit
+from lattice_lm.rescoring.system import System
+from lattice_lm.rescoring.weights import Weights
+from lattice_lm.tuning.fitting import Fit
 from lattice_lm.tuning.tuning_set import TuningSet
 
 _NOTHING = 0.002

@@ -7,7 +7,7 @@ from rapidfuzz.distance import Levenshtein
 from lattice_lm.evaluate.units import Units
 from lattice_lm.evaluate.wer import edit_errors
 from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.lattice.written import written_tokens, written_words
+from lattice_lm.lattice.source.written import written_tokens, written_words
 
 References = Mapping[str, Sequence[str]]
 

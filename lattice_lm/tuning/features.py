@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_lm.arrays import Floats, Ints
-from lattice_lm.lattice.lattice import ACOUSTIC, FIRST_PASS, RANK, TIE_BREAK, Lattice
-from lattice_lm.pipeline.system import System
-from lattice_lm.pipeline.totals import LETTERS, OTHER_SCORES, UNKNOWN_WORDS, side_weights
-from lattice_lm.pipeline.weights import LINEAR, Weights
+from lattice_lm.lattice.lattice import TIE_BREAK, Lattice
+from lattice_lm.lattice.scores import ACOUSTIC, FIRST_PASS, LETTERS, OTHER_SCORES, RANK, UNKNOWN_WORDS
+from lattice_lm.rescoring.system import System
+from lattice_lm.rescoring.weights import LINEAR, Weights
 
 _MANY_UNKNOWN = 0.05
 """Below this share of arcs, a lone n-gram gets no penalty for unknown words, which would be fitted to a few."""
@@ -28,11 +28,6 @@ class Factors(NamedTuple):
 
     def flat(self) -> Floats:
         return np.concatenate([self[:3], self.models, self.others])
-
-
-def other_weight(weights: Weights, name: str) -> float:
-    named = {FIRST_PASS: weights.first_pass_weight, UNKNOWN_WORDS: weights.unknown_penalty, **weights.other_scores}
-    return named.get(name, 0.0)
 
 
 class Features:
@@ -53,7 +48,7 @@ class Features:
 
         self.word_counts = np.concatenate([lattice.word_counts for lattice in lattices]).astype(float)
         self.acoustic = summed([{ACOUSTIC: lattice.scales.acoustic, RANK: TIE_BREAK} for lattice in lattices])
-        own = [side_weights(one) if system.models else one.scales.weights for one in lattices]
+        own = [one.kept_weights() if system.models else one.scales.weights for one in lattices]
         self.side = summed([{name: w for name, w in weights.items() if name not in OTHER_SCORES} for weights in own])
         for name in system.names:
             lattices[0].score(name)
@@ -82,7 +77,7 @@ class Features:
     def factors(self, weights: Weights) -> Factors:
         scale = weights.lm_scale or 0.0
         models = scale * np.array([model.weight for model in weights.models])
-        others = scale * np.array([other_weight(weights, name) for name in self.other_names])
+        others = scale * np.array([weights.beside_models.get(name, 0.0) for name in self.other_names])
         return Factors(1.0, weights.word_penalty or 0.0, scale, models, others)
 
     def _is_linear(self, factors: Factors, mix: str) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_lm.arrays import Floats
-from lattice_lm.pipeline.weights import Weights
+from lattice_lm.rescoring.weights import Weights
 from lattice_lm.tuning.tuning_set import TuningSet
 
 _GRID = 13

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from lattice_lm.pipeline.totals import HOTWORDS
-from lattice_lm.pipeline.weights import Weights
+from lattice_lm.lattice.scores import HOTWORDS
+from lattice_lm.rescoring.weights import Weights
 
 _GIVEN_UP = 0.1
 _SHARES = (0.7, 0.8, 0.9)

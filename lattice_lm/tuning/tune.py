@@ -1,7 +1,6 @@
 """`tune`: score dev lattices once, then fit the weights on them."""
 
 import functools
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
@@ -9,27 +8,29 @@ from typing import NamedTuple
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.evaluate.edits import Scoring
 from lattice_lm.evaluate.marks import warn_of_marks
-from lattice_lm.formats.lists.shortfall import SHORTFALL, USUAL_WEIGHT
-from lattice_lm.lattice.hotwords import BONUS
-from lattice_lm.lattice.lattice import FIRST_PASS, RANK, Lattice, Scales
-from lattice_lm.lattice.paths import best_hypothesis
-from lattice_lm.lattice.written import for_decoding, written_words
+from lattice_lm.formats.nbest.shortfall import USUAL_WEIGHT
+from lattice_lm.lattice.fst.paths import best_hypothesis
+from lattice_lm.lattice.lattice import Lattice, Scales
+from lattice_lm.lattice.ops.hotwords import BONUS
+from lattice_lm.lattice.scores import FIRST_PASS, HOTWORDS, RANK, SHORTFALL
+from lattice_lm.lattice.source.graphs import GraphSource
+from lattice_lm.lattice.source.lists import ListSource
+from lattice_lm.lattice.source.written import written_words
+from lattice_lm.messages import log
 from lattice_lm.models.protocol import Shape
-from lattice_lm.pipeline.batch import Batch
-from lattice_lm.pipeline.plan import has_acoustics_only, mixing_plan, scoring_plan
-from lattice_lm.pipeline.stories import Stories, adapted_system
-from lattice_lm.pipeline.system import System
-from lattice_lm.pipeline.totals import HOTWORDS
-from lattice_lm.pipeline.weights import LINEAR, LOG_LINEAR, Weights
+from lattice_lm.rescoring.plan import has_acoustics_only, mixing_plan, scoring_plan
+from lattice_lm.rescoring.rescorer import Rescorer
+from lattice_lm.rescoring.stages.base import Plan
+from lattice_lm.rescoring.system import System
+from lattice_lm.rescoring.weights import LINEAR, LOG_LINEAR, Weights
+from lattice_lm.run.batch import Batch
 from lattice_lm.tuning.calibrate import decoding_errors, tune_confidences, tune_posterior_scale
 from lattice_lm.tuning.dropping import without_idle_models
 from lattice_lm.tuning.errors import ErrorCounter
+from lattice_lm.tuning.fitting import Caution, Fit, cross_validated_errors, fit
 from lattice_lm.tuning.grids import Ranges, coarse_start
 from lattice_lm.tuning.hotwords import with_cautious_hotwords
-from lattice_lm.tuning.optimize import Fit, Smoothing, cross_validated_errors, fit
 from lattice_lm.tuning.tuning_set import TuningSet
-
-log = logging.getLogger(__name__)
 
 _MAX_PASSES = 4
 _SAMPLE = 80
@@ -64,15 +65,15 @@ class _Baseline(NamedTuple):
 
 @dataclass(frozen=True)
 class Tuner:
+    rescorer: Rescorer
     batch: Batch
     counter: ErrorCounter
-    stories: Stories = Stories()  # noqa: RUF009
     ranges: Ranges = Ranges()  # noqa: RUF009
     mixes: Sequence[str] = (LINEAR, LOG_LINEAR)
 
-    def __call__(self, system: System) -> Tuned:
-        """Start from `system.weights`. The result never has more errors on dev than the lattices had."""
-        baseline = self._baseline()
+    def tuned(self) -> Tuned:
+        """Start from the rescorer's weights. The result never has more errors on dev than the lattices had."""
+        system, baseline = self.rescorer.system, self._baseline()
         tuned = self._tuned(system, baseline)
         if tuned is not None:
             return tuned
@@ -85,7 +86,7 @@ class Tuner:
         return tuned or self._decoded(plain, self._scored(plain), {baseline.name: baseline.errors}, baseline)
 
     def _baseline(self) -> _Baseline:
-        own = dict(self.batch.map(functools.partial(_own_best, self.counter), will_return=True))
+        own = dict(self.batch.map(functools.partial(_own_best, self.counter), Plan(), will_return=True))
         counted = [result for result in own.values() if result is not None]
         if missing := [utterance for utterance, result in own.items() if result is None]:
             text = "%d of %d lattices have no reference and are left out, such as '%s'"
@@ -100,7 +101,10 @@ class Tuner:
         return counted[0]._replace(name=name, ids=ids, errors=errors)
 
     def _scored(self, system: System, is_last: bool = True) -> TuningSet:
-        plan, task = scoring_plan(system), functools.partial(_if_in, self.counter.references)
+        plan, task = (
+            replace(self.rescorer, system=system, planner=scoring_plan),
+            functools.partial(_if_in, self.counter.references),
+        )
         scored = dict(self.batch.map(task, plan, will_return=True)) if is_last else self.batch.preview(task, plan)
         if not (lattices := [lattice for lattice in scored.values() if lattice is not None]):
             dict(self.batch.map(task, plan))  # which says why they failed
@@ -117,7 +121,7 @@ class Tuner:
         for tuner in (*sample, self):
             for _ in range(_MAX_PASSES):
                 pruned_at, dev = weights, tuner._scored(system.with_weights(weights), is_last and tuner is self)
-                weights = fit(dev, coarse_start(dev, weights, self.ranges), self.ranges, Smoothing()).weights
+                weights = fit(dev, coarse_start(dev, weights, self.ranges), self.ranges, Caution()).weights
                 if not (system.models and _is_far(weights, pruned_at)):
                     break
         return weights, dev
@@ -134,13 +138,13 @@ class Tuner:
             if baseline.has_lm and system.models[0].needs.shape != Shape.STORED:  # it prunes, at the right scale
                 own = self._settled(system.first_ngram_alone(), baseline, is_last=False)[0]
                 start = replace(start, lm_scale=own.lm_scale, word_penalty=own.word_penalty)
-            system = adapted_system(system.with_weights(start), self.stories, self.batch)
+            system = replace(self.rescorer, system=system.with_weights(start)).adapted(self.batch).system
             start = coarse_start(dev := self._scored(system), start, self.ranges)
         else:
             alone, dev = self._settled(system.first_ngram_alone(), baseline, is_last=False)
             errors["first n-gram alone"] = dev.errors(alone)
             start = replace(alone, models=start.models, unknown_penalty=start.unknown_penalty)
-            system = adapted_system(system.with_weights(start), self.stories, self.batch)
+            system = replace(self.rescorer, system=system.with_weights(start)).adapted(self.batch).system
             dev = self._scored(system)
         weights, result = self._chosen(dev, start, min(errors.values()))
         weights = with_cautious_hotwords(weights, dev.errors)
@@ -155,10 +159,10 @@ class Tuner:
     def _chosen(self, dev: TuningSet, start: Weights, to_beat: int) -> tuple[Weights, Fit]:
         """Take the smoothest fit, unless dev shows more than by chance that it is too smooth."""
         starts = [replace(start, mix=mix) for mix in self.mixes[: 1 + (dev.features.mixable.sum() > 1)]]
-        first, *others = (fit(dev, one, self.ranges, Smoothing()) for one in starts)
+        first, *others = (fit(dev, one, self.ranges, Caution()) for one in starts)
         fits = [next((other for other in others if other.loss < first.loss - _CLEAR_GAIN), first)]
         for easing in _EASINGS[1:]:
-            fits.append(fit(dev, fits[-1].weights, self.ranges, Smoothing().eased(easing), rounds=1))
+            fits.append(fit(dev, fits[-1].weights, self.ranges, Caution().eased(easing), rounds=1))
         trials = [*((result.weights, result) for result in fits), *((one, fits[0]) for one in _plain(starts[0]))]
         errors = [dev.errors(weights) for weights, _ in trials]
         enough = max(min(errors), min(to_beat, (1 + _NOISE) * min(errors)))
@@ -175,7 +179,7 @@ class Tuner:
             else:
                 log.warning("MBR decoding adds errors here, so the weights file leaves it off")
         decoding = tune_confidences(lattices, self.counter, decoding, jobs)
-        weights = replace(system.weights, decoding=decoding, spelling=self.batch.spelling)
+        weights = replace(system.weights, decoding=decoding, spelling=self.rescorer.options.spelling)
         return Tuned(weights, dev, errors if decoding.mbr else {**errors, "tuned": best_path})
 
 
@@ -189,7 +193,12 @@ def _own_best(counter: ErrorCounter, lattice: Lattice) -> _Baseline | None:
 
 
 def _if_in(references: Mapping[str, object], lattice: Lattice) -> Lattice | None:
-    return for_decoding(lattice) if lattice.id in references else None
+    """Drop what rides along, to save memory, unless a transcript or a confidence depends on it."""
+    if lattice.id not in references:
+        return None
+    if lattice.is_respelled or isinstance(lattice.origin, ListSource):
+        return lattice
+    return lattice.bare().changed(origin=lattice.origin and GraphSource(lattice.origin.graph.bare()))
 
 
 def _is_far(weights: Weights, pruned_at: Weights) -> bool:

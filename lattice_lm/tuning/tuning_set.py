@@ -8,8 +8,9 @@ import numpy as np
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.jit import kernel
 from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.pipeline.system import System
-from lattice_lm.pipeline.weights import Weights
+from lattice_lm.lattice.source.graphs import detached
+from lattice_lm.rescoring.system import System
+from lattice_lm.rescoring.weights import Weights
 from lattice_lm.tuning.errors import ErrorCounter
 from lattice_lm.tuning.features import Features
 
@@ -56,6 +57,7 @@ class TuningSet:
         is_word = np.concatenate([lattice.is_word for lattice in lattices])
         word = np.where(is_word, shifted("label", first_word), np.int32(-1))
         self.arcs = Arcs(shifted("source", first_state), shifted("target", first_state), word, first_state)
+        self._detached = list(map(detached, lattices))  # a source remembers how words are spelt
         self._errors_of_code: dict[int, int] = {}
 
     def costs(self, weights: Weights) -> Floats:
@@ -80,7 +82,7 @@ class TuningSet:
         word = self.arcs.word[path_arcs]
         words, ends = self._words[word[word >= 0]].tolist(), np.append(0, np.cumsum(word >= 0))[starts].tolist()
         for place, (code, at) in enumerate(zip(codes[new].tolist(), self.lattice_of_arc[arcs[new]], strict=True)):
-            known[code] = self.counter(self.lattices[at], words[ends[place] : ends[place + 1]])
+            known[code] = self.counter(self._detached[at], words[ends[place] : ends[place + 1]])
         return np.array([known[code] for code in codes.tolist()], np.int64)
 
 

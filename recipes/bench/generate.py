@@ -17,9 +17,9 @@ import numpy as np
 
 from lattice_lm import Lattice, read_lattices
 from lattice_lm.formats.emissions import FRAME_SHIFT
-from lattice_lm.formats.fst_binary import VECTOR_MAGIC
+from lattice_lm.formats.openfst.binary import VECTOR_MAGIC
 from lattice_lm.lattice.build import make_lattice
-from lattice_lm.lattice.store import pack, set_writer
+from lattice_lm.lattice.store.sets import pack, set_writer
 from lattice_lm.storage.reading import open_binary
 from lattice_lm.storage.writing import write_binary, write_text
 from lattice_lm.text.corpus import token_blocks

@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 from lattice_lm.formats.emissions import Emissions
-from lattice_lm.formats.sources import ReadOptions, read_entries
+from lattice_lm.formats.entries import ReadOptions
+from lattice_lm.formats.inputs import read_entries
 
 if __name__ == "__main__":
     for entry in read_entries([sys.argv[1]], ReadOptions(tokens=Path(sys.argv[2]))):

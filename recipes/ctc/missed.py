@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from lattice_lm.evaluate.wer import word_errors
-from lattice_lm.formats.transcripts import read_transcripts
+from lattice_lm.formats.transcripts.keyed import read_transcripts
 from lattice_lm.storage.tables import write_table
 
 

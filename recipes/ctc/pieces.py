@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from lattice_lm import CtcDecoder, Hypothesis, Lattice
 from lattice_lm.formats.emissions import FRAME_SHIFT
-from lattice_lm.pipeline.decoding import word_times
+from lattice_lm.lattice.source.graphs import source_of
 from lattice_lm.storage.reading import read_text
 
 MARK, FLOOR, LONGEST = "▁", 1e-9, 8
@@ -44,7 +44,7 @@ def derived(lattice: Lattice, strings: list[Hypothesis], frames: int, column: Ma
     matrix = np.full((frames + 4 * LONGEST, len(column) + 1), FLOOR)
     for string, posterior in zip(strings, softmax([-one.cost for one in strings]), strict=True):
         row, frame = np.full(len(matrix), len(column)), -2
-        for word, (start, _) in zip(string.words, word_times(lattice, string.words) or (), strict=True):
+        for word, (start, _) in zip(string.words, source_of(lattice).times(string.words) or (), strict=True):
             for piece in cut(word, column):
                 frame = max(frame + 2, 2 * round(start / FRAME_SHIFT / 2))
                 row[frame] = piece

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import lattice_lm
-from lattice_lm.formats.sources import ReadOptions, read_entries
-from lattice_lm.formats.transcripts import read_transcripts
+from lattice_lm.formats.entries import ReadOptions
+from lattice_lm.formats.inputs import read_entries
+from lattice_lm.formats.transcripts.keyed import read_transcripts
 from lattice_lm.storage.writing import write_text
 
 LIST_LENGTH = 10

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from lattice_lm.evaluate.units import Units
-from lattice_lm.formats.transcripts import read_transcripts
+from lattice_lm.formats.transcripts.keyed import read_transcripts
 from lattice_lm.storage.tables import write_table
 
 EXAMPLES_A_STEP = 3

@@ -13,7 +13,7 @@ from pathlib import Path
 from derive import derive
 from grammar import Grammar, leaves
 
-from lattice_lm.frontends.recognize import recognize
+from lattice_lm.frontends.audio.recognize import recognize
 from lattice_lm.storage.writing import write_text
 
 SOURCE, DATA = Path(__file__).with_name("source"), Path(__file__).with_name("data")

@@ -2,9 +2,9 @@
 
 import sys
 
-from lattice_lm.formats.transcripts import read_transcripts
-from lattice_lm.lattice.drawing import lattice_dot, lattice_svg
-from lattice_lm.lattice.store import load_from_set
+from lattice_lm.formats.transcripts.keyed import read_transcripts
+from lattice_lm.lattice.ops.drawing import lattice_dot, lattice_svg
+from lattice_lm.lattice.store.sets import load_from_set
 from lattice_lm.storage.writing import write_text
 
 

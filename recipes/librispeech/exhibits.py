@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lattice_lm.evaluate.alignment import Scoring
+from lattice_lm.evaluate.edits import Scoring
 from lattice_lm.evaluate.significance import compare
-from lattice_lm.formats.transcripts import read_table, read_transcripts
+from lattice_lm.formats.transcripts.keyed import read_table, read_transcripts
 from lattice_lm.storage.tables import write_frame
 from lattice_lm.storage.writing import write_binary
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lattice_lm.evaluate.wer import word_errors
-from lattice_lm.formats.transcripts import read_transcripts
+from lattice_lm.formats.transcripts.keyed import read_transcripts
 from lattice_lm.storage.tables import write_frame
 from lattice_lm.storage.writing import write_binary
 

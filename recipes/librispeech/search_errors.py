@@ -13,17 +13,19 @@ import pandas as pd
 
 from lattice_lm.evaluate.units import Units
 from lattice_lm.evaluate.wer import edit_errors
-from lattice_lm.formats.transcripts import read_transcripts
-from lattice_lm.lattice.closest import closest_path
-from lattice_lm.lattice.intersect import restrict
+from lattice_lm.formats.transcripts.keyed import read_transcripts
+from lattice_lm.lattice.fst.closest import closest_path
+from lattice_lm.lattice.fst.paths import best_hypothesis
 from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.lattice.paths import best_hypothesis
-from lattice_lm.lattice.store import load_from_set
-from lattice_lm.pipeline.batch import Batch
-from lattice_lm.pipeline.plan import first_pass_plan, rescoring_plan
-from lattice_lm.pipeline.stories import Stories, adapted_system
-from lattice_lm.pipeline.system import System
-from lattice_lm.pipeline.weights import read_weights
+from lattice_lm.lattice.ops.intersect import restrict
+from lattice_lm.lattice.store.sets import load_from_set
+from lattice_lm.rescoring.plan import first_pass_plan, rescoring_plan
+from lattice_lm.rescoring.rescorer import Rescorer
+from lattice_lm.rescoring.stages.base import Plan
+from lattice_lm.rescoring.stories import Stories
+from lattice_lm.rescoring.system import System
+from lattice_lm.rescoring.weights import read_weights
+from lattice_lm.run.batch import Batch
 from lattice_lm.storage.tables import write_frame
 
 
@@ -61,9 +63,10 @@ def main() -> None:
     parser.add_argument("-o", "--output", required=True)
     options = parser.parse_args()
     weights, references = read_weights(options.weights), read_transcripts(options.data / "text")
-    batch = Batch([options.data / "lattices"], spelling=weights.spelling, jobs=options.jobs, strict=True)
-    system = adapted_system(System.opened(weights), Stories(options.data / "utt2story"), batch)
-    rows = dict(batch.map(functools.partial(divide, system, references, options.kept)))
+    rescorer = Rescorer.opened(weights=weights, stories=Stories(options.data / "utt2story"))
+    batch = Batch([options.data / "lattices"], rescorer.options, options.jobs, strict=True)
+    system = rescorer.adapted(batch).system
+    rows = dict(batch.map(functools.partial(divide, system, references, options.kept), Plan()))
     errors = pd.DataFrame(rows).sum(axis=1)
     table = pd.DataFrame({"errors": errors, "wer": 100 * errors / sum(len(references[name]) for name in rows)})
     write_frame(options.output, table, index_label="of", float_format="%.2f")

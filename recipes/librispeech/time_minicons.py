@@ -7,8 +7,8 @@ import pandas as pd
 import torch
 from minicons.scorer import IncrementalLMScorer
 
-from lattice_lm.lattice.nbest import best_hypotheses
-from lattice_lm.lattice.store import LatticeSet
+from lattice_lm.lattice.ops.nbest import best_hypotheses
+from lattice_lm.lattice.store.sets import LatticeSet
 from lattice_lm.models.loading import split_options
 from lattice_lm.models.neural.checkpoint import load_checkpoint
 from lattice_lm.storage.tables import write_frame

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lattice_lm.evaluate.brackets import bracket_scores
-from lattice_lm.formats.trees import read_trees
+from lattice_lm.formats.trees.reader import read_trees
 from lattice_lm.models.loading import load_model
 from lattice_lm.storage.tables import write_frame
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lattice_lm.lattice.lattice import END_LABEL
-from lattice_lm.lattice.store import LatticeSet
+from lattice_lm.lattice.store.sets import LatticeSet
 from lattice_lm.storage.tables import write_frame
 from lattice_lm.storage.writing import write_binary
 

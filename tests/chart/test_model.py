@@ -9,12 +9,13 @@ import pytest
 from brute import check_order, random_lattice, string_costs
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.lattice.build import hypotheses_lattice, sentence_lattice
-from lattice_lm.lattice.determinize import determinize
-from lattice_lm.lattice.lattice import Hypothesis
-from lattice_lm.lattice.minimize import minimize, push
-from lattice_lm.lattice.nbest import nbest_lattice
-from lattice_lm.lattice.paths import best_hypothesis
+from lattice_lm.lattice.build import sentence_lattice
+from lattice_lm.lattice.fst.paths import best_hypothesis
+from lattice_lm.lattice.lattice import ScoredWords
+from lattice_lm.lattice.ops.determinize import determinize
+from lattice_lm.lattice.ops.minimize import minimize, push
+from lattice_lm.lattice.ops.nbest import nbest_lattice
+from lattice_lm.lattice.source.lists import hypotheses_lattice
 from lattice_lm.models.loading import load_model
 
 WORDS = ["a", "b", "c", "the", "a's"]
@@ -48,7 +49,7 @@ def test_pushing_changes_nothing(model, seed, settings):
 
 def two_strings(margin, score):
     strings = {"the a b the a c a": 0.0, "the a b the big big a": margin}
-    costs = [Hypothesis(tuple(text.split()), {"acoustic": 0.0, score: cost}) for text, cost in strings.items()]
+    costs = [ScoredWords(tuple(text.split()), {"acoustic": 0.0, score: cost}) for text, cost in strings.items()]
     return minimize(hypotheses_lattice(costs, "two"))
 
 
@@ -117,7 +118,7 @@ def test_working_memory_does_not_travel_to_a_cluster(model):
 
 
 def test_an_empty_best_path_stays(model):
-    strings = [Hypothesis((), {"acoustic": 0.0}), Hypothesis(("a",), {"acoustic": 1.0})]
+    strings = [ScoredWords((), {"acoustic": 0.0}), ScoredWords(("a",), {"acoustic": 1.0})]
     assert list(weighed(model, hypotheses_lattice(strings, "silence"))) == [()]
 
 

@@ -10,9 +10,9 @@ from brute import random_lattice, string_costs
 from chart_reference import constituents, forest_links, forest_trees, pcfg_parses, tree_cost
 from scipy.special import logsumexp
 
-from lattice_lm.lattice.determinize import determinize
-from lattice_lm.lattice.minimize import minimize
-from lattice_lm.lattice.paths import best_hypothesis
+from lattice_lm.lattice.fst.paths import best_hypothesis
+from lattice_lm.lattice.ops.determinize import determinize
+from lattice_lm.lattice.ops.minimize import minimize
 from lattice_lm.models.chart.edges import ChartMemory
 from lattice_lm.models.chart.events import treebank_events
 from lattice_lm.models.chart.forest import pruned_forest, score_chart

@@ -9,13 +9,14 @@ import sys
 import pytest
 from all_commands import LEAVES, options_of
 
-from lattice_lm.cli.catalogue import TASKS, modules_of
-from lattice_lm.cli.commands import help_page
+from lattice_lm.cli.catalogue import TASKS
 from lattice_lm.cli.help import default_text
-from lattice_lm.pipeline.weights import Decoding, Search
+from lattice_lm.cli.registry import help_page
+from lattice_lm.decoding.settings import Decoding
+from lattice_lm.rescoring.weights import Pruning
 
 MAIN = "import sys; sys.argv[0] = 'lattice-lm'; from lattice_lm.cli.app import main; main()"
-STAGES = TASKS["The stages of rescoring, one at a time"]
+STAGES = TASKS["The stages of rescoring, one at a time"].split()
 
 
 def flags_of(*path):
@@ -31,15 +32,23 @@ def test_the_top_help_lists_every_command_by_task_and_the_main_three_first():
 
 
 @pytest.mark.parametrize("path", LEAVES, ids=" ".join)
-def test_the_catalogue_names_the_module_of(path):
-    assert LEAVES[path].callback.__module__.rpartition(".")[2] in modules_of(path[0])
+def test_a_module_is_named_for_the_command(path):
+    module = LEAVES[path].callback.__module__.removeprefix("lattice_lm.cli.commands.").rstrip("_")
+    assert module in (".".join(path), path[0])
 
 
 def test_a_command_loads_no_other_commands_module_and_its_help_nothing_heavy():
     code = "import sys; from lattice_lm.cli.app import run; run(['rescore', '--help']); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "lattice_lm.cli.rescore" in loaded
-    assert not loaded & {"numpy", "numba", "rich", "pydantic", "lattice_lm.cli.stages", "lattice_lm.cli.adapt"}
+    assert "lattice_lm.cli.commands.rescore" in loaded
+    assert not loaded & {
+        "numpy",
+        "numba",
+        "rich",
+        "pydantic",
+        "lattice_lm.cli.commands.prune",
+        "lattice_lm.cli.commands.adapt",
+    }
 
 
 @pytest.mark.parametrize("name", ["rescore", "tune"])
@@ -56,7 +65,7 @@ def test_every_number_choice_and_two_way_switch_shows_its_default(path):
 
 def test_the_defaults_shown_are_those_of_the_weights_file():
     options = options_of(LEAVES["rescore",])
-    for field in (*dataclasses.fields(Search), *dataclasses.fields(Decoding)):
+    for field in (*dataclasses.fields(Pruning), *dataclasses.fields(Decoding)):
         name = field.name.replace("_", "-")
         if option := options.get(f"--{name}"):
             wanted = f"{'no-' * (not field.default)}{name}" if field.type is bool else f"{field.default:g}"

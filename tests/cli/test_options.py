@@ -10,7 +10,7 @@ from all_commands import LEAVES, options_of
 
 import lattice_lm
 from lattice_lm.cli.help import option_of
-from lattice_lm.cli.shared import OUTPUT_PARSERS, file_output
+from lattice_lm.cli.options.common import OUTPUT_PARSERS, file_output
 
 HYPS = [{"text": "a sheep", "score": -1}, {"text": "a ship", "score": -1.1}, {"text": "a", "score": -2}]
 
@@ -89,7 +89,7 @@ def test_model_weights_are_those_of_a_weights_file(cli, work):
     (rescored,) = lattice_lm.rescore(lattice_lm.read_lattices("list.jsonl"), weights="dropped.toml")
     assert lattice_lm.decode(rescored).words == ("a", "ship")
     Path("gone.lm").rename("sheep.lm")
-    assert "once for each model: 2, not 1" in cli(*rescore, *models, *shares(1), status=1).err
+    assert "there are 2 models but 1 weights" in cli(*rescore, *models, *shares(1), status=1).err
     from_file = cli("ppl", "ship", "--weights", "w.toml").out
     assert from_file == cli("ppl", "ship", *models, *shares(0.9, 0.1)).out != cli("ppl", "ship", *models).out
     assert "give a model with --lm" in cli("ppl", "ship", status=1).err

@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 from lattice_lm.models.loading import MODEL_CLASSES
+from lattice_lm.rescoring import weights
 from lattice_lm.storage import container
+from lattice_lm.storage.settings import read_toml
 
 FOLDERS = sorted(Path(__file__).parent.glob("v*"), key=lambda folder: int(folder.name[1:]))
 
@@ -79,6 +81,8 @@ def test_the_newest_folder_has_every_kind_at_todays_versions(cli, work_of_today)
     newest = FOLDERS[-1]
     assert {container.read_container(path).kind for path in newest.glob("*.lm")} == set(MODEL_CLASSES)
     assert versions(newest) == versions(work_of_today)
+    # A weights file has the lowest version that holds its keys.
+    assert max(read_toml(path)["version"] for path in newest.glob("*.toml")) == weights.VERSION
 
 
 @pytest.fixture
@@ -88,10 +92,9 @@ def work_of_today(cli, tmp_path):
     cli("train", "ngram", "ref", "-o", "ngram.lm")
     cli("shrink", "ngram.lm", "-o", "small-ngram.lm")
     cli("import", "one.slf", "-o", "set")
-    cli("tune", "set", "--ref", "ref", "-o", "weights.toml")
     return tmp_path
 
 
 def versions(folder):
-    paths = ("ngram.lm", "small-ngram.lm", "set/manifest.json", "weights.toml")
+    paths = ("ngram.lm", "small-ngram.lm", "set/manifest.json")
     return [re.search(rb'version"? ?[:=] (\d+)', (folder / path).read_bytes())[1] for path in paths]

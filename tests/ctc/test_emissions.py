@@ -11,9 +11,9 @@ import pytest
 from ctc_reference import LETTERS, emissions, random_matrix, spoken
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats import emissions_arrays
+from lattice_lm.formats.ctc import array_files as emissions_arrays
 from lattice_lm.formats.entries import ReadOptions
-from lattice_lm.formats.sources import read_entries
+from lattice_lm.formats.inputs import read_entries
 
 NAMES = ["<blank>", "|", "a", "b"]
 ONE, TWO = random_matrix(1, 6, 4).astype(np.float32), random_matrix(2, 9, 4).astype(np.float32)

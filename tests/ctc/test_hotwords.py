@@ -5,13 +5,13 @@ from brute import check_order, random_lattice, string_costs
 from ctc_reference import emissions, spoken
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.hotwords import read_hotwords
+from lattice_lm.formats.hotword_lists import read_hotwords
 from lattice_lm.frontends.ctc.front_end import CtcFrontEnd
-from lattice_lm.lattice.boost import boost
 from lattice_lm.lattice.build import sentence_lattice
-from lattice_lm.lattice.hotwords import BONUS, Hotwords
-from lattice_lm.lattice.paths import best_hypothesis
-from lattice_lm.pipeline.weights import Weights
+from lattice_lm.lattice.fst.paths import best_hypothesis
+from lattice_lm.lattice.ops.boost import boost
+from lattice_lm.lattice.ops.hotwords import BONUS, Hotwords
+from lattice_lm.rescoring.weights import Weights
 from lattice_lm.tuning.hotwords import with_cautious_hotwords
 
 

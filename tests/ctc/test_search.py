@@ -16,10 +16,10 @@ from lattice_lm.formats import emissions as emissions_module
 from lattice_lm.frontends.ctc import search
 from lattice_lm.frontends.ctc.front_end import CtcFrontEnd
 from lattice_lm.frontends.ctc.lexicon import FIRST_BYTE, letter_model
-from lattice_lm.lattice.hotwords import Hotwords
+from lattice_lm.lattice.fst.paths import best_hypothesis
 from lattice_lm.lattice.lattice import Scales
-from lattice_lm.lattice.paths import best_hypothesis
-from lattice_lm.pipeline.decoding import word_times
+from lattice_lm.lattice.ops.hotwords import Hotwords
+from lattice_lm.lattice.source.graphs import source_of
 
 AB = ["<blank>", "|", "a", "b"]
 TOKEN_SETS = {
@@ -224,7 +224,7 @@ def test_the_letter_model_sums_to_one():
 )
 def test_a_word_lasts_from_its_first_token_to_its_last(ships, names, said):
     lattice = CtcFrontEnd(ships)(replace(emissions(spoken(said, names, hold=2), names), frame_shift=1.0))
-    assert word_times(lattice, ("the", "ship")) == ((6, 14 if names is LETTERS else 8), (27, 38))
+    assert source_of(lattice).times(("the", "ship")) == ((6, 14 if names is LETTERS else 8), (27, 38))
 
 
 @pytest.mark.parametrize("frames", [0, 1, 5])

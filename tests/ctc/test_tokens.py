@@ -6,8 +6,8 @@ import pytest
 from ctc_reference import SENTENCES
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.tokens import Tokens
-from lattice_lm.formats.tokens_files import as_tokens, read_tokens
+from lattice_lm.formats.ctc.token_files import as_tokens, read_tokens
+from lattice_lm.formats.token_set import Tokens
 
 
 def texts(tokens, width=None):

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from lattice_lm.evaluate.alignment import LETTERS
-from lattice_lm.evaluate.edits import Scoring
+from lattice_lm.evaluate.edits import LETTERS, Scoring
 from lattice_lm.evaluate.significance import compare
 from lattice_lm.evaluate.wer import align_transcripts, count_errors, word_errors
 

@@ -3,7 +3,7 @@
 import pytest
 
 from lattice_lm.evaluate.brackets import bracket_scores
-from lattice_lm.formats.penn import read_penn
+from lattice_lm.formats.trees.penn import read_penn
 
 GOLD = "(S (NP (N rain)) (VP (V falls)) (. .))"
 

@@ -4,11 +4,12 @@ import random
 import numpy as np
 import pytest
 
-from lattice_lm.evaluate import oracle
+from lattice_lm.decoding import oracle
+from lattice_lm.decoding.oracle import oracle_words
 from lattice_lm.evaluate.edits import Scoring
-from lattice_lm.evaluate.oracle import oracle_words
 from lattice_lm.lattice.build import respell
-from lattice_lm.lattice.lattice import ACOUSTIC, END_LABEL, RESERVED_WORDS, Lattice
+from lattice_lm.lattice.lattice import END_LABEL, RESERVED_WORDS, Lattice
+from lattice_lm.lattice.scores import ACOUSTIC
 
 WORDS = ["Ship,", "ship", "sea-ship", "sea", "—", "帆船", "船", "帆"]
 

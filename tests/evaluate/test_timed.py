@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.transcripts import read_transcripts
+from lattice_lm.formats.transcripts.keyed import read_transcripts
 
 STM = "call 1 left 0 2 <o> so it\ncall 1 gap 2 3 ignore_time_segment_in_scoring\ncall 1 right 3 4 goes\n"
 CTM = "call 1 3.1 0.4 went 0.9\ncall 1 0.1 0.4 so\ncall 1 1.0 0.4 it NA\ncall 1 2.2 0.4 noise\n"

@@ -9,7 +9,7 @@ from brute import check_order, string_costs
 
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.formats.entries import ReadOptions
-from lattice_lm.formats.sources import read_entries
+from lattice_lm.formats.inputs import read_entries
 
 COSTS = {("café", "opens"): (30.0, 3.0), ("cafe's", "opens"): (32.0, 2.5)}
 """The acoustic and the LM cost of each string."""

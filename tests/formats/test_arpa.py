@@ -10,8 +10,8 @@ from brute import all_paths, random_lattice
 from formats.samples import ARPA, save
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.arpa import read_arpa, write_arpa
-from lattice_lm.formats.arpa_lines import Ngrams
+from lattice_lm.formats.arpa.files import read_arpa, write_arpa
+from lattice_lm.formats.arpa.lines import Ngrams
 from lattice_lm.models.ngram.arpa import read_arpa_model, save_ngram
 
 SENTENCES = [list(words) for length in range(5) for words in itertools.product("abcx", repeat=length)]
@@ -90,7 +90,7 @@ def test_models_with_gaps_score_by_the_definition(model, tmp_path, order, seed):
 
 
 def test_sections_longer_than_a_block(model, monkeypatch, tmp_path):
-    for name in ("formats.arpa._BLOCK_ROWS", "models.ngram.listing._CHUNK"):
+    for name in ("formats.arpa.files._BLOCK_ROWS", "models.ngram.enumeration._CHUNK"):
         monkeypatch.setattr(f"lattice_lm.{name}", 3)
     monkeypatch.setattr("lattice_lm.storage.reading._BLOCK_SIZE", 50)
     ngrams = random_ngrams(7, 4)

@@ -94,7 +94,7 @@ def strings(path, **options):
 @pytest.fixture(params=["small table", "large table"])
 def is_large(request, monkeypatch):
     if request.param == "large table":
-        monkeypatch.setattr("lattice_lm.formats.export.openfst.MAX_REPEATED_SYMBOLS", 2)
+        monkeypatch.setattr("lattice_lm.formats.openfst.writer.MAX_REPEATED_SYMBOLS", 2)
     return request.param == "large table"
 
 

@@ -6,7 +6,7 @@ import pytest
 from brute import string_costs
 from formats.samples import ACOUSTIC_ONLY, COSTS, HTK, POCKETSPHINX, SPHINX, costs, outcomes, save, spans
 
-from lattice_lm.formats import slf_syntax
+from lattice_lm.formats.slf import syntax as slf_syntax
 from lattice_lm.formats.words import spoken
 from lattice_lm.lattice.lattice import Scales
 from lattice_lm.storage.reading import legacy_encoding

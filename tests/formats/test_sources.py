@@ -13,8 +13,8 @@ from formats.samples import ARPA, COSTS, HTK, KALDI_TEXT, SYMBOLS, TEXTS, costs,
 
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.formats.entries import ReadOptions
-from lattice_lm.formats.sources import count_entries, read_entries
-from lattice_lm.formats.transcripts import read_table, read_transcripts, read_word_map
+from lattice_lm.formats.inputs import count_entries, read_entries
+from lattice_lm.formats.transcripts.keyed import read_table, read_transcripts, read_word_map
 from lattice_lm.formats.words import read_symbols
 from lattice_lm.formats.writers import lattice_writer
 from lattice_lm.models.ngram.arpa import read_arpa_model
@@ -211,7 +211,7 @@ def test_the_limit_on_a_line(tmp_path, monkeypatch):
 
 
 def test_reading_needs_neither_numba_nor_pandas(tmp_path):
-    code = "import sys; from lattice_lm.formats import sources as s\n"
+    code = "import sys; from lattice_lm.formats import inputs as s\n"
     code += "[entry.load() for entry in s.read_entries(sys.argv[1:], s.ReadOptions())]\n"
     code += "sys.exit(', '.join({'numba', 'pandas'} & set(sys.modules)) or 0)"
     subprocess.run(

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from lattice_lm.formats.transcripts import read_table, read_transcripts, read_word_map
+from lattice_lm.formats.transcripts.keyed import read_table, read_transcripts, read_word_map
 
 
 @pytest.mark.parametrize("above", ["", "sep=,\n", "My report,\n,\n", "# Exported today\n# by a script\n"])

@@ -2,7 +2,7 @@ import pytest
 from formats.samples import save
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.transcripts import read_table, read_transcripts, read_word_map, transcript_line
+from lattice_lm.formats.transcripts.keyed import read_table, read_transcripts, read_word_map, transcript_line
 
 
 @pytest.mark.parametrize("trn", [False, True])

@@ -6,8 +6,8 @@ import random
 import pytest
 from formats.samples import ARPA, KALDI_TEXT, kaldi_binary, outcomes, save
 
-from lattice_lm.formats.fst_binary import Cursor, read_machine
-from lattice_lm.formats.fst_text import machine_text
+from lattice_lm.formats.openfst.binary import Cursor, read_machine
+from lattice_lm.formats.openfst.text import machine_text
 
 
 def best_alignments(text):

@@ -3,10 +3,10 @@ import pytest
 from brute import all_paths, edit_distance, lattices, random_lattice
 from hypothesis import given
 
-from lattice_lm.lattice.build import hypotheses_lattice
-from lattice_lm.lattice.consensus import confusion_network, consensus
-from lattice_lm.lattice.lattice import Hypothesis
-from lattice_lm.lattice.paths import best_hypothesis, choice_costs
+from lattice_lm.decoding.consensus import confusion_network, consensus
+from lattice_lm.lattice.fst.paths import best_hypothesis, choice_costs
+from lattice_lm.lattice.lattice import ScoredWords
+from lattice_lm.lattice.source.lists import hypotheses_lattice
 
 
 def weighted_paths(lattice, scale):
@@ -40,7 +40,7 @@ def test_each_position_of_a_large_lattice_sums_to_one():
 
 def test_the_consensus_need_not_be_a_path():
     rows = [("a x", 0.4), ("b y", 0.32), ("c y", 0.28)]
-    lattice = hypotheses_lattice([Hypothesis(tuple(text.split()), {"acoustic": -np.log(p)}) for text, p in rows], "u")
+    lattice = hypotheses_lattice([ScoredWords(tuple(text.split()), {"acoustic": -np.log(p)}) for text, p in rows], "u")
     result = consensus(lattice)
     assert result.words == ("a", "y")
     assert result.posteriors == pytest.approx([0.4, 0.6])

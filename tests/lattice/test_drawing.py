@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from lattice_lm.lattice.build import make_lattice, sentence_lattice
-from lattice_lm.lattice.drawing import BEST_COLOUR, ORACLE_COLOUR, lattice_dot, lattice_svg
+from lattice_lm.lattice.ops.drawing import BEST_COLOUR, ORACLE_COLOUR, lattice_dot, lattice_svg
 
 SLF = """VERSION=1.0
 UTTERANCE=u1

@@ -9,35 +9,40 @@ from brute import all_paths, lattices, random_lattice, string_costs
 from hypothesis import given
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats import fst_binary
-from lattice_lm.formats.machine import Weights
-from lattice_lm.lattice import build, paths
+from lattice_lm.formats.openfst import binary as fst_binary
+from lattice_lm.formats.openfst.machine import ArcWeights
+from lattice_lm.lattice import build
+from lattice_lm.lattice.fst import paths
 from lattice_lm.lattice.graph import parse_fst
-from lattice_lm.lattice.intersect import restrict, tree_hypotheses
-from lattice_lm.lattice.lattice import END_LABEL, FIRST_PASS, Hypothesis, Scales
-from lattice_lm.lattice.minimize import minimize
-from lattice_lm.lattice.settled import Unsettled
-from lattice_lm.lattice.stored_scores import SameShape, score_fsts
+from lattice_lm.lattice.lattice import END_LABEL, Scales, ScoredWords
+from lattice_lm.lattice.ops.intersect import restrict, tree_hypotheses
+from lattice_lm.lattice.ops.minimize import minimize
+from lattice_lm.lattice.ops.settled import Unsettled
+from lattice_lm.lattice.scores import FIRST_PASS
+from lattice_lm.lattice.source.lists import hypotheses_lattice
+from lattice_lm.lattice.store.score_archives import SameShape, score_fsts
 from lattice_lm.models.ngram.train import NgramSettings, train_ngram
-from lattice_lm.pipeline.chain import Plan
-from lattice_lm.pipeline.ensemble import Ensemble
-from lattice_lm.pipeline.stages.scoring import Guide
-from lattice_lm.pipeline.stages.subtracting import Subtract
+from lattice_lm.rescoring.ensemble import Ensemble
+from lattice_lm.rescoring.optimize import optimize
+from lattice_lm.rescoring.stages.base import Plan
+from lattice_lm.rescoring.stages.scoring import Guide
+from lattice_lm.rescoring.stages.subtracting import Subtract
+from lattice_lm.storage.twins import using_compiled_twins
 
 
-def both_ways(monkeypatch, module, function):
+def both_ways(function):
     results = []
     for compiled in (True, False):
-        monkeypatch.setattr(module, "worth_compiling", lambda size=0, compiled=compiled: compiled)
-        try:
-            results.append(function())
-        except LatticeLMError as error:
-            results.append(str(error))
+        with using_compiled_twins(compiled):
+            try:
+                results.append(function())
+            except LatticeLMError as error:
+                results.append(str(error))
     return results
 
 
 @pytest.mark.parametrize("shape", ["any", "forwards", "backwards", "tree", "cyclic"])
-def test_graphs_are_put_in_the_order_that_openfst_gives(monkeypatch, shape):
+def test_graphs_are_put_in_the_order_that_openfst_gives(shape):
     for seed in range(80):
         chance = np.random.default_rng(seed)
         count = int(chance.integers(2, 9))
@@ -56,36 +61,36 @@ def test_graphs_are_put_in_the_order_that_openfst_gives(monkeypatch, shape):
             one = build.make_lattice("u", ["a", "b"], *arguments, times=np.arange(20.0))
             return [np.asarray(part).tolist() for part in (one.source, one.target, one.label, one.total(), one.times)]
 
-        compiled, plain = both_ways(monkeypatch, build, made)
+        compiled, plain = both_ways(made)
         assert compiled == plain
 
 
-def test_distances_and_best_paths_are_those_of_openfst(monkeypatch):
+def test_distances_and_best_paths_are_those_of_openfst():
     for seed in range(20):
         lattice = random_lattice(seed, offset=1000.0 * seed)
-        compiled, plain = both_ways(monkeypatch, paths, lambda one=lattice: paths.reduced(one, one.total())[0].tolist())
+        compiled, plain = both_ways(lambda one=lattice: paths.reduced(one, one.total())[0].tolist())
         assert compiled == plain
         for one in (lattice, lattice.changed(scores={name: np.rint(costs) for name, costs in lattice.scores.items()})):
-            compiled, plain = both_ways(monkeypatch, paths, lambda one=one: paths.best_path(one).tolist())
+            compiled, plain = both_ways(lambda one=one: paths.best_path(one).tolist())
             assert compiled == plain
 
 
-def test_kaldis_lattices_are_written_and_read_alike_even_when_damaged(monkeypatch):
+@using_compiled_twins(True)
+def test_kaldis_lattices_are_written_and_read_alike_even_when_damaged():
     def listed(machine):
         return [
             np.asarray(part).tolist()
             for field in machine
-            for part in (field if isinstance(field, Weights) else [field])
+            for part in (field if isinstance(field, ArcWeights) else [field])
         ]
 
     for seed in range(30):
         chance, lattice = np.random.default_rng(seed), random_lattice(seed)
         frames = chance.integers(0, 3, lattice.arc_count)
-        weights = Weights(chance.random((lattice.arc_count, 2)), frames, chance.integers(1, 9, frames.sum()))
+        weights = ArcWeights(chance.random((lattice.arc_count, 2)), frames, chance.integers(1, 9, frames.sum()))
         arguments = lattice, weights, np.arange(len(lattice.words))
-        data, plain = both_ways(monkeypatch, fst_binary, lambda a=arguments: fst_binary.compact_lattice_bytes(*a))
+        data, plain = both_ways(lambda a=arguments: fst_binary.compact_lattice_bytes(*a))
         assert data == plain
-        monkeypatch.setattr(fst_binary, "worth_compiling", lambda size: True)
         assert fst_binary.compiled_machine(data) and not fst_binary.compiled_machine(data[:-4])
         for at in [len(data), *chance.integers(40, len(data), 30)]:
             damaged = data[:at] + chance.bytes(at < len(data)) + data[at + 1 :]
@@ -124,7 +129,7 @@ def test_one_composition_takes_a_model_out_and_puts_another_in(old_and_new, keep
         given = given.with_score(FIRST_PASS, np.random.default_rng(seed).random(given.arc_count))
         given = given.changed(scales=Scales(2.0, 0.5))
         subtract, guide = Subtract(old, "old"), Guide(Ensemble([new]), 0, "new", beam, keep=keep)
-        fused, plain = Plan((subtract, guide))(given), guide(subtract(given))
+        fused, plain = optimize(Plan((subtract, guide)))(given), guide(subtract(given))
         assert (fused.scales, fused.moved, fused.scores.keys()) == (plain.scales, plain.moved, plain.scores.keys())
         for name in (None, *plain.scores):
             costs = [
@@ -142,7 +147,7 @@ def doubtful(text):
     strings = [()]
     for choice in text.split():
         strings = [(*string, word) for string in strings for word in choice.split("/")]
-    return minimize(build.hypotheses_lattice([Hypothesis(words, {"acoustic": 0.0}) for words in strings], "u"))
+    return minimize(hypotheses_lattice([ScoredWords(words, {"acoustic": 0.0}) for words in strings], "u"))
 
 
 @pytest.mark.parametrize(

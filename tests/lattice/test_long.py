@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from lattice_lm.lattice import closest, consensus
+from lattice_lm.decoding import consensus
 from lattice_lm.lattice.build import make_lattice
-from lattice_lm.lattice.paths import best_hypothesis
+from lattice_lm.lattice.fst import closest
+from lattice_lm.lattice.fst.paths import best_hypothesis
 
 
 @pytest.fixture(scope="module")

@@ -8,18 +8,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.lattice.build import hypotheses_lattice, make_lattice, respell
-from lattice_lm.lattice.closest import closest_path
-from lattice_lm.lattice.combine import linear_mix, log_linear_mix
-from lattice_lm.lattice.determinize import determinize
-from lattice_lm.lattice.epsilon import remove_epsilons
-from lattice_lm.lattice.intersect import restrict
-from lattice_lm.lattice.lattice import Hypothesis
-from lattice_lm.lattice.minimize import minimize, push
-from lattice_lm.lattice.nbest import best_hypotheses, nbest_lattice
-from lattice_lm.lattice.paths import best_hypothesis, prefix_counts
-from lattice_lm.lattice.prune import prune
-from lattice_lm.lattice.split import split, split_to_tree
+from lattice_lm.lattice.build import make_lattice, respell
+from lattice_lm.lattice.fst.closest import closest_path
+from lattice_lm.lattice.fst.paths import best_hypothesis, prefix_counts
+from lattice_lm.lattice.lattice import ScoredWords
+from lattice_lm.lattice.ops.combine import linear_mix, log_linear_mix
+from lattice_lm.lattice.ops.determinize import determinize
+from lattice_lm.lattice.ops.intersect import restrict
+from lattice_lm.lattice.ops.minimize import minimize, push
+from lattice_lm.lattice.ops.nbest import best_hypotheses, nbest_lattice
+from lattice_lm.lattice.ops.prune import prune
+from lattice_lm.lattice.ops.split import split, split_to_tree
+from lattice_lm.lattice.source.graphs import remove_epsilons, source_of
+from lattice_lm.lattice.source.lists import hypotheses_lattice
 
 KEEPING_EVERY_STRING = {
     "remove epsilons": remove_epsilons,
@@ -60,7 +61,7 @@ def test_every_string_keeps_every_score(name, lattice):
     before, after = string_costs(lattice), string_costs(result)
     assert before.keys() == after.keys()
     assert_costs_kept(before, after)
-    assert result.with_times is not None
+    assert source_of(result).graph.times is not None
 
 
 @given(lattices, st.floats(0, 4))
@@ -103,7 +104,7 @@ def test_the_state_cap_tightens_the_beam_and_says_so(caplog):
 def test_minimal_means_minimal_for_all_scores_together():
     def tree(last_other):
         rows = [("ac", 1, 0), ("ad", 2, 1), ("bc", 5, 0), ("bd", 6, last_other)]
-        return hypotheses_lattice([Hypothesis(tuple(w), {"acoustic": a, "other": o}) for w, a, o in rows], "u")
+        return hypotheses_lattice([ScoredWords(tuple(w), {"acoustic": a, "other": o}) for w, a, o in rows], "u")
 
     assert minimize(tree(1)).state_count == 4
     assert minimize(tree(2)).state_count == 5

@@ -10,18 +10,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.lattice.build import hypotheses_lattice, make_lattice, respell
-from lattice_lm.lattice.determinize import determinize
-from lattice_lm.lattice.epsilon import remove_epsilons
-from lattice_lm.lattice.lattice import NOISE_WORDS, Hypothesis, Scales
-from lattice_lm.lattice.listing import listing_of
-from lattice_lm.lattice.minimize import minimize, push
-from lattice_lm.lattice.nbest import best_hypotheses, nbest_lattice
+from lattice_lm.lattice.build import make_lattice, respell
+from lattice_lm.lattice.fst.paths import best_hypothesis, prefix_counts
+from lattice_lm.lattice.lattice import Scales, ScoredWords
 from lattice_lm.lattice.notes import AS_SPOKEN, Notes
-from lattice_lm.lattice.original import as_written, restored
-from lattice_lm.lattice.paths import best_hypothesis, prefix_counts
-from lattice_lm.lattice.split import split
-from lattice_lm.lattice.store import LatticeSet, pack, set_writer
+from lattice_lm.lattice.ops.determinize import determinize
+from lattice_lm.lattice.ops.minimize import minimize, push
+from lattice_lm.lattice.ops.nbest import best_hypotheses, nbest_lattice
+from lattice_lm.lattice.ops.split import split
+from lattice_lm.lattice.scores import NOISE_WORDS
+from lattice_lm.lattice.source.graphs import remove_epsilons
+from lattice_lm.lattice.source.lists import hypotheses_lattice, listed_strings
+from lattice_lm.lattice.source.written import as_written, restored
+from lattice_lm.lattice.store.sets import LatticeSet, pack, set_writer
 
 MERGES = {
     "determinize": lambda lattice: determinize(lattice, np.inf),
@@ -145,8 +146,8 @@ def test_the_written_lattice_comes_back_at_the_spoken_costs(lattice):
 def test_a_list_keeps_its_repeats_and_times_but_not_its_padding(tmp_path):
     rows = [(("a", "b"), 2.0), (("a", "b"), 1.0), (("a", "b"), 1.0), ((), 3.0), (("c",), np.inf)]
     times = [[(0, 1), (1, 2)], [(0.5, 1), (1.5, 2)], [(0, 1), (1, 2)], [], [(0, 1)]]
-    tree = hypotheses_lattice([Hypothesis(words, {"acoustic": cost}) for words, cost in rows], "u", times=times)
-    for listing in map(listing_of, (tree, through_a_set(tmp_path, tree))):
+    tree = hypotheses_lattice([ScoredWords(words, {"acoustic": cost}) for words, cost in rows], "u", times=times)
+    for listing in map(listed_strings, (tree, through_a_set(tmp_path, tree))):
         assert list(listing) == [("a", "b"), ()]
         best, other = listing["a", "b"]
         assert (other.cost - best.cost, [token.span for token in best.tokens]) == (1, times[1])
@@ -154,7 +155,7 @@ def test_a_list_keeps_its_repeats_and_times_but_not_its_padding(tmp_path):
 
 def test_at_equal_costs_the_recognisers_order_stands(tmp_path):
     words = ["m", "z", "a", "y", "b", "x", "c", "w", "d", "v"]
-    hypotheses = [Hypothesis((word,), {"acoustic": 31.7, "rank": np.log(at)}) for at, word in enumerate(words, 1)]
+    hypotheses = [ScoredWords((word,), {"acoustic": 31.7, "rank": np.log(at)}) for at, word in enumerate(words, 1)]
     for first in range(len(words)):
         tree = hypotheses_lattice(hypotheses[first:], "u")
         scored = tree.with_score("first-pass", 7.31 * tree.is_word)

@@ -5,13 +5,15 @@ from brute import check_order, random_lattice, string_costs
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lattice_lm.lattice.build import hypotheses_lattice
-from lattice_lm.lattice.lattice import Hypothesis
-from lattice_lm.lattice.recombine import recombine
+from lattice_lm.lattice.lattice import ScoredWords
+from lattice_lm.lattice.ops.recombine import recombine
+from lattice_lm.lattice.source.lists import hypotheses_lattice
 
 
 def listed(costs):
-    rows = [Hypothesis(tuple(text.split()), {"acoustic": cost, "first-pass": 2 * cost}) for text, cost in costs.items()]
+    rows = [
+        ScoredWords(tuple(text.split()), {"acoustic": cost, "first-pass": 2 * cost}) for text, cost in costs.items()
+    ]
     return hypotheses_lattice(rows, "u")
 
 

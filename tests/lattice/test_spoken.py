@@ -7,19 +7,20 @@ import numpy as np
 import pytest
 from brute import check_order, string_costs
 
-from lattice_lm.lattice.build import hypotheses_lattice, make_lattice
-from lattice_lm.lattice.determinize import determinize
-from lattice_lm.lattice.lattice import Hypothesis, Scales
-from lattice_lm.lattice.minimize import minimize
-from lattice_lm.lattice.nbest import best_hypotheses, nbest_lattice
-from lattice_lm.lattice.original import as_written
-from lattice_lm.lattice.pooling import Pooled
-from lattice_lm.lattice.recombine import recombine
-from lattice_lm.lattice.store import LatticeSet, pack, set_writer
-from lattice_lm.lattice.written import written_words
-from lattice_lm.pipeline.decoding import decoded_words, detailed_transcript, word_costs
-from lattice_lm.pipeline.spelling import Spelling, SpokenForm
-from lattice_lm.pipeline.weights import Decoding
+from lattice_lm.decoding.mbr import Pooled
+from lattice_lm.decoding.settings import Decoding
+from lattice_lm.decoding.transcript import decoded_words, detailed_transcript, word_costs
+from lattice_lm.formats.respelling import Spelling
+from lattice_lm.lattice.build import make_lattice
+from lattice_lm.lattice.lattice import Scales, ScoredWords
+from lattice_lm.lattice.ops.determinize import determinize
+from lattice_lm.lattice.ops.minimize import minimize
+from lattice_lm.lattice.ops.nbest import best_hypotheses, nbest_lattice
+from lattice_lm.lattice.ops.recombine import recombine
+from lattice_lm.lattice.source.lists import hypotheses_lattice
+from lattice_lm.lattice.source.written import as_written, written_words
+from lattice_lm.lattice.store.sets import LatticeSet, pack, set_writer
+from lattice_lm.rescoring.ensemble import SpokenForm
 from lattice_lm.text.pieces import list_words
 from lattice_lm.text.spoken import SpokenForms
 
@@ -37,7 +38,7 @@ def listed(*rows, scales=None, times=None):
     rows = [(row, float(at)) if isinstance(row, str) else row for at, row in enumerate(rows)]
     scores = [{"acoustic": cost, "rank": np.log(rank)} for rank, (_, cost) in enumerate(rows, 1)]
     strings = [tuple(text.split()) for text, _ in rows]
-    return hypotheses_lattice(list(map(Hypothesis, strings, scores)), "u", scales, times)
+    return hypotheses_lattice(list(map(ScoredWords, strings, scores)), "u", scales, times)
 
 
 def strings(lattice):
@@ -239,7 +240,7 @@ def test_flags_change_what_the_user_gets_back():
 
 def test_the_users_code_points_ride_along(tmp_path):
     decomposed = "cafe\u0301"
-    lattice = hypotheses_lattice([Hypothesis((decomposed, "\u095b"), {})], decomposed)
+    lattice = hypotheses_lattice([ScoredWords((decomposed, "\u095b"), {})], decomposed)
     assert (lattice.id, strings(lattice)) == ("caf\xe9", ["caf\xe9 \u091c\u093c"])
     for result in (stored(tmp_path, determinize(lattice)), SpokenForm([model("CAF\xc9")])(lattice)):
         written = detailed_transcript(result, decoded_words(result, Decoding()), Decoding())

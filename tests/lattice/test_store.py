@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.lattice.determinize import determinize
+from lattice_lm.lattice.fst.paths import best_hypothesis
 from lattice_lm.lattice.lattice import Scales
-from lattice_lm.lattice.paths import best_hypothesis
-from lattice_lm.lattice.store import LatticeSet, pack, set_writer
-from lattice_lm.pipeline.decoding import word_times
+from lattice_lm.lattice.ops.determinize import determinize
+from lattice_lm.lattice.source.graphs import source_of
+from lattice_lm.lattice.store.sets import LatticeSet, pack, set_writer
 
 
 def write(path, *members):
@@ -35,7 +35,7 @@ def test_a_set_keeps_scores_scales_and_times(tmp_path, lattice):
         costs = string_costs(after)
         assert all(costs[words] == pytest.approx(scores, abs=0.01) for words, scores in string_costs(before).items())
         words = best_hypothesis(lattice).words
-        assert np.allclose(word_times(after, words), word_times(lattice, words))
+        assert np.allclose(source_of(after).times(words), source_of(lattice).times(words))
 
 
 def test_pynini_reads_a_set(tmp_path):

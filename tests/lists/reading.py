@@ -7,8 +7,8 @@ from brute import string_costs
 from formats.samples import outcomes, save
 
 from lattice_lm.formats.entries import ReadOptions
-from lattice_lm.formats.sources import read_entries
-from lattice_lm.lattice.paths import best_hypothesis
+from lattice_lm.formats.inputs import read_entries
+from lattice_lm.lattice.fst.paths import best_hypothesis
 
 
 def lines(*values, indent=None):

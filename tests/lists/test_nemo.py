@@ -7,7 +7,7 @@ from formats.samples import outcomes
 from lists.reading import lines
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.lists.references import listed_transcripts
+from lattice_lm.formats.nbest.references import listed_transcripts
 from lattice_lm.storage.reading import read_lines
 
 WORDS = ["harbour", "tide", "empty", "noon", "gull", "rope", "nobody", "sail", "mist", "anchor", "pier", "wind"]

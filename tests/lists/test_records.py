@@ -8,7 +8,7 @@ import pytest
 from lists.reading import lines, listed
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.lists.memory import list_lattice
+from lattice_lm.formats.nbest.from_values import list_lattice
 
 TEXTS, SCORES = ["low tide", "low tied"], [-1.5, -2.5]
 COSTS = {"low tide": 1.5, "low tied": 2.5}

@@ -8,7 +8,7 @@ from formats.samples import outcomes, save
 from lists.reading import best_text, lines, listed
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.lattice.store import pack, set_writer
+from lattice_lm.lattice.store.sets import pack, set_writer
 
 
 def scored(key, first, second, **both):

@@ -5,8 +5,8 @@ from math import log
 import pytest
 from lists.reading import lines
 
-from lattice_lm.formats.lists.word_times import TimedWord, word_spans
-from lattice_lm.lattice.listing import listing_of
+from lattice_lm.formats.nbest.word_times import TimedWord, word_spans
+from lattice_lm.lattice.source.lists import listed_strings
 
 FIRST, SECOND = ("low tide", "low tied"), ("we wade", "we weighed")
 BOTH = {
@@ -236,7 +236,7 @@ TIMED = [
 @pytest.mark.parametrize("response", TIMED)
 def test_word_times_are_kept(read, response):
     (lattice,) = read.lattices(response).values()
-    ((listed,),) = listing_of(lattice).values()
+    ((listed,),) = listed_strings(lattice).values()
     assert [time for token in listed.tokens for time in token.span] == pytest.approx([0, 0.5, 0.75, 1.5])
 
 

@@ -4,7 +4,7 @@ import math
 import pytest
 from formats.samples import ACOUSTIC_ONLY, COSTS, JSONL, NEMO, RANKED, SRILM, SYMBOLS, costs, only, outcomes, save
 
-from lattice_lm.formats.lists.srilm import BYTELOG
+from lattice_lm.formats.nbest.srilm import BYTELOG
 
 BY_RANK = {("café", "opens"): (0, None), ("cafe's", "opens"): (math.log(2), None)}
 

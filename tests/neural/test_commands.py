@@ -8,7 +8,7 @@ import pytest
 from brute import string_costs
 
 import lattice_lm
-from lattice_lm.lattice.store import LatticeSet
+from lattice_lm.lattice.store.sets import LatticeSet
 from lattice_lm.models.neural.settings import NEUTRAL_PROMPT
 
 STRINGS = ["the cat sat on the mat", "the cat sat on a mat", "a dog ran to london", "the dog ran"]

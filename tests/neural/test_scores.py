@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 from brute import check_order, random_lattice, string_costs
 
-from lattice_lm.lattice.build import hypotheses_lattice, make_lattice, sentence_lattice
-from lattice_lm.lattice.lattice import Hypothesis, Scales
-from lattice_lm.lattice.paths import best_hypothesis
+from lattice_lm.lattice.build import make_lattice, sentence_lattice
+from lattice_lm.lattice.fst.paths import best_hypothesis
+from lattice_lm.lattice.lattice import Scales, ScoredWords
+from lattice_lm.lattice.source.lists import hypotheses_lattice
 from lattice_lm.models.loading import load_model
-from lattice_lm.models.neural.histories import Histories
+from lattice_lm.models.neural.histories import TokenHistories
 from lattice_lm.models.neural.readings import ReadLattice
 from lattice_lm.models.neural.settings import NEUTRAL_PROMPT
 from lattice_lm.models.neural.speller import Reading
@@ -25,7 +26,7 @@ WORDS = ["", "the", "cat", "cats", "zebra"]
 
 
 def listed(texts, name="utt"):
-    return hypotheses_lattice([Hypothesis(tuple(text.split()), {"acoustic": 1.0}) for text in texts], name)
+    return hypotheses_lattice([ScoredWords(tuple(text.split()), {"acoustic": 1.0}) for text in texts], name)
 
 
 def costs_of(weighting):
@@ -96,7 +97,7 @@ def test_the_end_and_every_next_token_sum_to_one(tiny, model, is_restored):
     tokens = [token for token in range(len(tiny.tokenizer())) if token not in runtime.speller.marks]
     lattice = listed(["", *map(str, tokens)])
     readings = [Reading(((int(lattice.words[label]),) if label > 1 else (),)) for label in lattice.label]
-    histories = Histories(ReadLattice(lattice, readings, is_restored), TokenTree((5, 6)), runtime.speller.marks)
+    histories = TokenHistories(ReadLattice(lattice, readings, is_restored), TokenTree((5, 6)), runtime.speller.marks)
     runtime.engine.answer([histories.tree])
     histories.price()
     assert np.exp(-np.array([*histories.at[0][0].costs.values()])).sum() == pytest.approx(1, abs=1e-5)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.estimate import counts
 from lattice_lm.lattice.build import sentence_lattice
-from lattice_lm.lattice.paths import best_hypothesis
+from lattice_lm.lattice.fst.paths import best_hypothesis
 from lattice_lm.models.mixture import MixtureModel, em_weights
 from lattice_lm.models.ngram import compose
 from lattice_lm.models.ngram.train import NgramSettings, train_ngram

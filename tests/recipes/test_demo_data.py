@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lattice_lm.formats.transcripts import read_table, read_transcripts
+from lattice_lm.formats.transcripts.keyed import read_table, read_transcripts
 
 DEMO = Path(__file__).parents[2] / "recipes" / "demo"
 DATA = DEMO / "data"

@@ -10,7 +10,7 @@ import pytest
 from lattice_lm import load_model, read_lattices
 from lattice_lm.cli.app import run
 from lattice_lm.estimate import counts
-from lattice_lm.lattice.nbest import best_hypotheses
+from lattice_lm.lattice.ops.nbest import best_hypotheses
 from lattice_lm.storage.container import read_container
 from lattice_lm.syntax import treebank
 

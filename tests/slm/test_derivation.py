@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lattice_lm.formats.penn import read_penn
+from lattice_lm.formats.trees.penn import read_penn
 from lattice_lm.models.slm.derivation import derive, first_labels, parse_tree
 from lattice_lm.models.slm.events import constructor_events, predictor_events, seen_moves, tagger_events
 from lattice_lm.models.slm.heads import FINISH, PREDICTOR_CONTEXT, empty_heads, feature_numbers, make_head

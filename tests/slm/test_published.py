@@ -9,7 +9,7 @@ from lattice_lm.errors import LatticeLMError
 from lattice_lm.models.chart.settings import ChartSettings
 from lattice_lm.models.loading import load_model, split_options
 from lattice_lm.models.topdown.model import TopDownSettings
-from lattice_lm.pipeline.weights import WeightedModel
+from lattice_lm.rescoring.weights import WeightedModel
 from lattice_lm.storage.settings import updated
 
 CONF = Path(__file__).parents[2] / "conf"

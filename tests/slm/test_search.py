@@ -7,8 +7,9 @@ import pytest
 from brute import all_paths
 
 from lattice_lm.estimate.estimator import event_costs, with_trees
-from lattice_lm.lattice.build import hypotheses_lattice, make_lattice
-from lattice_lm.lattice.lattice import Hypothesis
+from lattice_lm.lattice.build import make_lattice
+from lattice_lm.lattice.lattice import ScoredWords
+from lattice_lm.lattice.source.lists import hypotheses_lattice
 from lattice_lm.models.slm import model as slm
 from lattice_lm.models.slm.heads import ADJOIN_LEFT, NULL, UNARY, empty_heads
 from lattice_lm.text.vocabulary import END_ID, START_ID
@@ -105,7 +106,7 @@ def test_results_do_not_depend_on_the_size_or_the_content_of_the_memory(slms, na
 def test_an_nbest_list_costs_what_its_sentences_do(slms, settings):
     model = slms["forest"].configured(settings)
     strings = ["the dog saw", "the dog don't", "the dog do", "the unheard fish", "fish", ""]
-    lattice = hypotheses_lattice([Hypothesis(tuple(words.split()), {"acoustic": 1.0}) for words in strings], "list")
+    lattice = hypotheses_lattice([ScoredWords(tuple(words.split()), {"acoustic": 1.0}) for words in strings], "list")
     weighed, costs = model.weigh(lattice)
     assert weighed is lattice
     for path in all_paths(lattice):

@@ -13,7 +13,7 @@ import pytest
 from all_commands import COMMANDS
 
 import lattice_lm
-from lattice_lm.cli.commands import help_page
+from lattice_lm.cli.registry import help_page
 
 ROOT = Path(__file__).parents[2]
 LIST = Path(__file__).with_name("released.txt")
@@ -30,8 +30,8 @@ SETTINGS = {
     "--config story": "adapt.settings:IndexSettings adapt.settings:StorySettings",
     "--config table": "adapt.settings:TableSettings",
     "--scheduler": "parallel.cluster_settings:ClusterSettings",
-    "--weights": "pipeline.weights:Weights",
-    "--weights models": "pipeline.weights:WeightedModel",
+    "--weights": "rescoring.weights:Weights",
+    "--weights models": "rescoring.weights:WeightedModel",
 }
 JSON_INPUTS = {
     "ref": "X a b\n",

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.formats.penn import read_penn
-from lattice_lm.formats.trees import read_brackets, read_trees
+from lattice_lm.formats.trees.penn import read_penn
+from lattice_lm.formats.trees.reader import read_brackets, read_trees
 from lattice_lm.syntax.brackets import Brackets
 from lattice_lm.syntax.heads import read_head_rules
 from lattice_lm.syntax.tree import Tree

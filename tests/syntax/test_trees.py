@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.evaluate.brackets import bracket_scores
-from lattice_lm.formats.penn import read_penn
-from lattice_lm.formats.trees import read_trees
+from lattice_lm.formats.trees.penn import read_penn
+from lattice_lm.formats.trees.reader import read_trees
 from lattice_lm.syntax.clitics import Bridge, join_clitics, split_clitics
 from lattice_lm.syntax.dependencies import Dependent, dependency_tree
 from lattice_lm.syntax.heads import read_head_rules

@@ -13,9 +13,10 @@ from lattice_lm.estimate.batch import batch_costs
 from lattice_lm.estimate.estimator import event_costs
 from lattice_lm.estimate.forest.train import Growth
 from lattice_lm.estimate.table import BackoffTable
-from lattice_lm.formats.penn import read_penn
-from lattice_lm.lattice.build import hypotheses_lattice, make_lattice
-from lattice_lm.lattice.lattice import Hypothesis
+from lattice_lm.formats.trees.penn import read_penn
+from lattice_lm.lattice.build import make_lattice
+from lattice_lm.lattice.lattice import ScoredWords
+from lattice_lm.lattice.source.lists import hypotheses_lattice
 from lattice_lm.models.loading import load_model
 from lattice_lm.models.parser import TrainingTrees
 from lattice_lm.models.topdown import model as model_module
@@ -136,7 +137,7 @@ def test_derivations_give_back_their_trees_and_heads(english):
 
 def test_a_tree_shaped_lattice_scores_each_string_as_if_alone(english):
     strings = [tuple(text.split()) for text in ("cats don't see john's dog", "cats do see a hat", "cats", "a new dog")]
-    lattice = hypotheses_lattice([Hypothesis(words, {"acoustic": 1.0}) for words in strings], "u")
+    lattice = hypotheses_lattice([ScoredWords(words, {"acoustic": 1.0}) for words in strings], "u")
     costs, totals = english.weigh(lattice).costs, {0: ((), 0.0)}
     for arc, (source, target, label) in enumerate(zip(lattice.source, lattice.target, lattice.label, strict=True)):
         words, total = totals[source]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lattice_lm.estimate.table import cost
-from lattice_lm.formats.penn import read_penn
+from lattice_lm.formats.trees.penn import read_penn
 from lattice_lm.jit import hot_kernel, kernel
 from lattice_lm.lattice.build import make_lattice, sentence_lattice
 from lattice_lm.models.parser import TrainingTrees

@@ -1,6 +1,5 @@
 """From first-pass output to each story's model: retrieve, select, translate and fit."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from lattice_lm.adapt.documents import FIRST_WORD_ID, count_rows, some_names
 from lattice_lm.adapt.settings import StorySettings
-from lattice_lm.adapt.story.distribution import Story, Weights
+from lattice_lm.adapt.story.distribution import Story, StoryShares
 from lattice_lm.adapt.story.expectation import Expectation
 from lattice_lm.adapt.story.fitting import Evidence, fit_weights, fit_word_dependent_weights
 from lattice_lm.adapt.story.selection import Selection, retrieve
@@ -18,11 +17,10 @@ from lattice_lm.adapt.story.topics import ORDER, trigram_of
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.estimate.batch import batch_costs
 from lattice_lm.estimate.table import BackoffTable
+from lattice_lm.messages import log
 from lattice_lm.models.ngram.events import ngram_events, sentence_tokens
 from lattice_lm.models.ngram.model import NgramModel
 from lattice_lm.text.vocabulary import END, START
-
-log = logging.getLogger(__name__)
 
 _STORIES_KEPT = 32
 """A story's model takes tens of megabytes, so only the latest are kept; the others are made again when needed."""
@@ -88,14 +86,14 @@ class Adapter:
     def _start_caches(self) -> None:
         self.story, self._trigram = _Latest(self._make_story), _Latest(self._make_trigram)
 
-    def weights_of(self, story: str) -> Weights:
+    def weights_of(self, story: str) -> StoryShares:
         """A story that is fitted alone is fitted by the worker that first needs it."""
         if story not in self._weights:
             self._weights |= self._fit([story])
         return self._weights[story]
 
     @property
-    def weights(self) -> dict[str, Weights]:
+    def weights(self) -> dict[str, StoryShares]:
         return {story: self.weights_of(story) for story in self.parts}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -134,7 +132,7 @@ class Adapter:
         likelihoods = [fit_weights(trial, self._settings)[1] for trial in trials]
         return selection._replace(sizes=[selection.sizes[int(np.argmax(likelihoods))]])
 
-    def _fit(self, stories: Iterable[str]) -> dict[str, Weights]:
+    def _fit(self, stories: Iterable[str]) -> dict[str, StoryShares]:
         """A global fit pools the stories that have the same kinds of parts."""
         fit = fit_word_dependent_weights if self._settings.mix == "idf" else fit_weights
         pools: dict[object, dict[str, Evidence]] = defaultdict(dict)

@@ -22,7 +22,7 @@ from lattice_lm.estimate.batch import batch_costs
 from lattice_lm.estimate.table import BackoffTable
 
 
-class Weights(NamedTuple):
+class StoryShares(NamedTuple):
     """The shares of a story's parts; the background has the rest."""
 
     ngrams: Floats
@@ -43,7 +43,7 @@ class Story:
         tables: Sequence[BackoffTable],
         unigrams: Sequence[Floats],
         first_pass: Ints,
-        weights: Weights,
+        weights: StoryShares,
     ) -> None:
         """`tables` are the background's and then those that `weights.ngrams` are for."""
         self.tables, self._sources, self._settings = tables, sources, settings

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_lm.adapt.settings import StorySettings
-from lattice_lm.adapt.story.distribution import Weights
+from lattice_lm.adapt.story.distribution import StoryShares
 from lattice_lm.arrays import Floats
 
 _MAX_ITERATIONS = 200
@@ -50,7 +50,7 @@ def mixture_weights(base: Floats, groups: Sequence[tuple[Floats, float | None]])
     return np.split(weights, np.cumsum(sizes))[1:-1], float(np.log(columns @ weights).sum())
 
 
-def fit_weights(evidence: Evidence, settings: StorySettings) -> tuple[Weights, float]:
+def fit_weights(evidence: Evidence, settings: StorySettings) -> tuple[StoryShares, float]:
     """Return the weights and the log-likelihood. Under `rescale`, n-grams and unigrams are two separate mixtures."""
     ngram_group = evidence.ngrams, settings.ngram_weight
     unigram_groups = [(evidence.unigrams, settings.weight), (evidence.cache, settings.cache_weight)]
@@ -59,10 +59,10 @@ def fit_weights(evidence: Evidence, settings: StorySettings) -> tuple[Weights, f
         (unigrams, cache), likelihood = mixture_weights(evidence.marginal, unigram_groups)
     else:
         (ngrams, unigrams, cache), likelihood = mixture_weights(evidence.background, [ngram_group, *unigram_groups])
-    return Weights(ngrams, unigrams, float(cache.sum())), likelihood
+    return StoryShares(ngrams, unigrams, float(cache.sum())), likelihood
 
 
-def fit_word_dependent_weights(evidence: Evidence, settings: StorySettings) -> tuple[Weights, float]:
+def fit_word_dependent_weights(evidence: Evidence, settings: StorySettings) -> tuple[StoryShares, float]:
     """Equation 3: keep the parts' proportions from equation 2, and fit the factor between IDF and λ."""
     from scipy.optimize import minimize_scalar  # slow to import, and needed by this mix alone
 
@@ -80,4 +80,4 @@ def fit_word_dependent_weights(evidence: Evidence, settings: StorySettings) -> t
         method="bounded",
     )
     growth = best.x / total
-    return Weights(ngram_shares[1:] * (1 - best.x), weights.unigrams * growth, weights.cache * growth), -best.fun
+    return StoryShares(ngram_shares[1:] * (1 - best.x), weights.unigrams * growth, weights.cache * growth), -best.fun

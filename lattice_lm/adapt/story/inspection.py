@@ -1,7 +1,7 @@
 """See what adaptation did: each story's documents and weights, and Figure 4 of Kim and Khudanpur (2004)."""
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from lattice_lm.adapt.documents import FIRST_WORD_ID
 from lattice_lm.adapt.story.model import StoryModel
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.lattice.build import sentence_lattice
+from lattice_lm.messages import held_warnings
 from lattice_lm.storage.writing import write_binary
 
 Transcripts = Mapping[str, Sequence[str]]
@@ -63,18 +64,16 @@ def curve(
         raise LatticeLMError("this model has no collection, so no number of documents to vary")
     if not references.keys() & first_pass.keys() & utt2story.keys():
         raise LatticeLMError("no utterance is in all of the first pass, the references and utt2story")
-    points, log = [], logging.getLogger("lattice_lm.adapt.story.adapter")
-    try:
-        for size in sorted({min(size, len(model.sources.collection)) for size in _CURVE_SIZES}):
+    points: list[CurvePoint] = []
+    for size in sorted({min(size, len(model.sources.collection)) for size in _CURVE_SIZES}):
+        with held_warnings() if points else nullcontext():  # they are the same for every size
             adapted = model.configured({"select": "top", "documents": size}).adapted(first_pass, utt2story)
-            assert adapted.adapter is not None
-            log.disabled = True  # its warnings are the same for every size
-            for story, utterances in adapted.adapter.utterances.items():
-                if scored := [utterance for utterance in utterances if utterance in references]:
-                    both = (_perplexity(adapted, text, scored) for text in (first_pass, references))
-                    points.append(CurvePoint(story, size, *both))
-    finally:
-        log.disabled = False
+        assert adapted.adapter is not None
+        for story, utterances in adapted.adapter.utterances.items():
+            if scored := [utterance for utterance in utterances if utterance in references]:
+                with held_warnings():
+                    both = [_perplexity(adapted, text, scored) for text in (first_pass, references)]
+                points.append(CurvePoint(story, size, *both))
     return sorted(points)
 
 

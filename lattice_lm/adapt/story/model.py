@@ -1,7 +1,6 @@
 """A background n-gram that adapts to the story of each utterance."""
 
 import dataclasses
-import logging
 import os
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,14 +18,13 @@ from lattice_lm.errors import LatticeLMError, PathLike, file_error
 from lattice_lm.estimate.table import ABSENT
 from lattice_lm.jit import hot_kernel
 from lattice_lm.lattice.lattice import EPSILON_LABEL, Lattice
+from lattice_lm.messages import log
 from lattice_lm.models.loading import load_model
 from lattice_lm.models.ngram.model import NgramModel
 from lattice_lm.models.protocol import LanguageModel, Needs, Shape, Weighting
 from lattice_lm.storage.container import Stored, write_container
 from lattice_lm.storage.settings import updated
 from lattice_lm.text.vocabulary import START_ID
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
@@ -44,7 +42,7 @@ class StoryModel(LanguageModel):
     adapter: Adapter | None = None
 
     def __post_init__(self) -> None:
-        self.vocabulary = self.background.vocabulary
+        self.vocabulary, self.guide = self.background.vocabulary, self.background
 
     def adapted(self, first_pass: Mapping[str, Sequence[str]], utt2story: Mapping[str, str]) -> Self:
         """Return the model whose `weigh` uses the story of `lattice.id`, as learnt from the first pass's words."""

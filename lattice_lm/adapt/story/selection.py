@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from lattice_lm.adapt.documents import Documents
 from lattice_lm.adapt.settings import StorySettings
-from lattice_lm.adapt.story.sources import Route
+from lattice_lm.adapt.story.sources import TranslationRoute
 from lattice_lm.arrays import Floats, Ints
 
 _INTERVALS = 10
@@ -20,7 +20,7 @@ _LEAST_COSINE = 1e-6
 class Selection(NamedTuple):
     """What one route found. Each of `sizes` makes a unigram, of that many documents from the top of `ranking`."""
 
-    route: Route
+    route: TranslationRoute
     ranking: Ints
     sizes: Sequence[int]
     best_cosine: float
@@ -33,7 +33,7 @@ class Selection(NamedTuple):
             yield counts
 
 
-def retrieve(route: Route, query: csr_array, settings: StorySettings) -> Selection | None:
+def retrieve(route: TranslationRoute, query: csr_array, settings: StorySettings) -> Selection | None:
     """Return the sizes to try (by likelihood) or to mix (otherwise), or None if no document matches."""
     cosines = route.search.similarities(query)[0]
     ranking = np.argsort(-cosines, kind="stable")

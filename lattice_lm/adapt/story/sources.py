@@ -1,7 +1,6 @@
 """All that a story model knows before it hears a story: an indexed collection, translations and topics."""
 
 import itertools
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,11 +19,10 @@ from lattice_lm.adapt.tables.table import TranslationTable, same_words
 from lattice_lm.arrays import Floats
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.estimate.table import table_arrays, table_from_arrays
+from lattice_lm.messages import log
 from lattice_lm.models.ngram.model import NgramModel
 from lattice_lm.storage.container import Arrays, nest, unnest
 from lattice_lm.text.vocabulary import Vocabulary
-
-log = logging.getLogger(__name__)
 
 _NOMINAL_DOCUMENT_WORDS = 500
 _STATIC_PRIOR = 0.1
@@ -40,7 +38,7 @@ class Calibration(NamedTuple):
     """The translation of the whole collection."""
 
 
-class Route(NamedTuple):
+class TranslationRoute(NamedTuple):
     """One way from a story to the collection and back."""
 
     search: Index
@@ -60,7 +58,7 @@ class Sources:
     marginal: Floats
     """The background's unigram."""
     collection: Documents | None = None
-    routes: Sequence[Route] = ()
+    routes: Sequence[TranslationRoute] = ()
     translated: bool = False
     topics: Topics | None = None
 
@@ -79,7 +77,7 @@ class Sources:
         idf[:FIRST_WORD_ID] = 0.0
         return idf / max(idf.max(), 1e-30)
 
-    def unigram(self, route: Route, counts: Floats, calibrate: bool) -> Floats:
+    def unigram(self, route: TranslationRoute, counts: Floats, calibrate: bool) -> Floats:
         """Equation 1: translate a collection's word counts.
 
         A table makes some words too likely and others too rare whatever the documents. To `calibrate` is to use only
@@ -129,7 +127,7 @@ class Sources:
         if trigrams := [table_from_arrays(part) for part in numbered("topic")]:
             topics = Topics(index_from_arrays(unnest("centroids", arrays)), trigrams)
         routes = [
-            Route(
+            TranslationRoute(
                 index_from_arrays(search),
                 matrix_from_arrays(unnest(f"to_spoken{number}", arrays)),
                 Calibration(*arrays[f"calibration{number}"]) if "foreign" in arrays else None,
@@ -153,7 +151,7 @@ def make_sources(
     if collection is not None:
         collection = _cut(collection if tables else _in_words_of(spoken, collection, "the collection"), settings)
         routes = [_route(collection, spoken, marginal, table) for table in tables]
-        routes = routes or [Route(make_index(collection, spoken, None), same_words(spoken, spoken))]
+        routes = routes or [TranslationRoute(make_index(collection, spoken, None), same_words(spoken, spoken))]
     if topic_documents is not None:
         documents = _cut(_in_words_of(spoken, topic_documents, "the topic documents"), settings)
         topics = train_topics(documents, settings.clusters, settings.seed)
@@ -171,7 +169,7 @@ def _in_words_of(spoken: Vocabulary, documents: Documents, what: str) -> Documen
     return renumbered
 
 
-def _route(collection: Documents, spoken: Vocabulary, marginal: Floats, table: TranslationTable) -> Route:
+def _route(collection: Documents, spoken: Vocabulary, marginal: Floats, table: TranslationTable) -> TranslationRoute:
     to_spoken = table.to_spoken.between(collection.vocabulary, spoken)
     frequency = collection.frequency
     known, hint = frequency[np.diff(to_spoken.indptr) > 0].sum(), "was its spoken language given first?"
@@ -179,7 +177,7 @@ def _route(collection: Documents, spoken: Vocabulary, marginal: Floats, table: T
     counts, words = (marginal, spoken) if table.frequency is None else (table.frequency, table.to_foreign.source)
     usual, average = _translated(counts, same_words(words, spoken)), _translated(frequency, to_spoken)
     static = (1 - _COLLECTION_SHARE) * usual + _COLLECTION_SHARE * average
-    return Route(make_index(collection, spoken, table), to_spoken, Calibration(static, average))
+    return TranslationRoute(make_index(collection, spoken, table), to_spoken, Calibration(static, average))
 
 
 def _check_coverage(known: float, total: float, what: str, how: str, hint: str) -> None:

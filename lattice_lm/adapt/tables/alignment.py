@@ -15,7 +15,7 @@ from lattice_lm.adapt.settings import TableSettings
 from lattice_lm.adapt.tables.table import TranslationTable
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.errors import PathLike, excerpt, file_error
-from lattice_lm.formats.transcripts import unquoted_lines
+from lattice_lm.formats.transcripts.keyed import unquoted_lines
 from lattice_lm.jit import kernel
 
 NULL_SHARE = 0.08

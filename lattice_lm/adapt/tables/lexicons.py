@@ -11,7 +11,7 @@ from lattice_lm.adapt.documents import FIRST_WORD_ID
 from lattice_lm.adapt.matrices import presence, sparse
 from lattice_lm.adapt.tables.table import TranslationTable
 from lattice_lm.errors import PathLike, excerpt, file_error
-from lattice_lm.formats.transcripts import unquoted_lines
+from lattice_lm.formats.transcripts.keyed import unquoted_lines
 from lattice_lm.storage.reading import read_lines, split_fields
 from lattice_lm.storage.tables import uncell
 from lattice_lm.text.vocabulary import Vocabulary
@@ -26,7 +26,7 @@ _GLOSS_FILLERS = frozenset(
 _NULL_WORDS = ("NULL", "<eps>")
 _MAX_ROW_SUM = 1.05
 
-Entry = tuple[str, str, float]
+Translation = tuple[str, str, float]
 
 
 def dictionary_table(path: PathLike) -> TranslationTable:
@@ -37,7 +37,7 @@ def dictionary_table(path: PathLike) -> TranslationTable:
     return TranslationTable.from_weights("dictionary", spoken, foreign, pairs, csr_array(pairs.T))
 
 
-def _dictionary_entries(path: PathLike) -> Iterator[Entry]:
+def _dictionary_entries(path: PathLike) -> Iterator[Translation]:
     for number, line in unquoted_lines(path):
         if line.startswith("#"):
             continue
@@ -101,7 +101,7 @@ def _read_vcb(path: PathLike) -> dict[str, str]:
     return words
 
 
-def _lexicon_entries(path: PathLike, names: Sequence[dict[str, str]]) -> Iterator[Entry]:
+def _lexicon_entries(path: PathLike, names: Sequence[dict[str, str]]) -> Iterator[Translation]:
     all_numbers, number = not names, 0
     for number, line in read_lines(path):
         try:
@@ -123,7 +123,9 @@ def _lexicon_entries(path: PathLike, names: Sequence[dict[str, str]]) -> Iterato
         raise file_error(path, "it has no words; if they are numbered, name GIZA++'s two .vcb files with --vcb")
 
 
-def _numbered(entries: Iterable[Entry], given: Vocabulary, outcomes: Vocabulary, path: PathLike) -> list[np.ndarray]:
+def _numbered(
+    entries: Iterable[Translation], given: Vocabulary, outcomes: Vocabulary, path: PathLike
+) -> list[np.ndarray]:
     """Return the rows, columns and values of entries, adding their words to the vocabularies."""
     numbered = ((given.add(source), outcomes.add(target), value) for source, target, value in entries)
     table = np.fromiter(numbered, np.dtype((float, 3)))

@@ -1,7 +1,6 @@
 """Grow a forest's trees in parallel, keeping each on disk until the model is saved."""
 
 import hashlib
-import logging
 import os
 import re
 import tempfile
@@ -19,12 +18,11 @@ from lattice_lm.estimate.forest.grow import Sample, grow
 from lattice_lm.estimate.forest.lookup import Forest, empty_forest, forest_arrays, forest_from_arrays
 from lattice_lm.estimate.forest.pack import pack
 from lattice_lm.estimate.forest.split import CONTEXT, COUNT, OUTCOME
+from lattice_lm.messages import log
 from lattice_lm.parallel import core_count, ordered_map
 from lattice_lm.storage.container import Stored, read_container, write_container
 from lattice_lm.storage.memory import SPILL_SHARE
 from lattice_lm.storage.spill import Spill
-
-log = logging.getLogger(__name__)
 
 THRESHOLD_RANGE = (0.02, 1.0)
 """Each tree draws the held-out gain that a subtree must reach, log-uniformly, in units of an event's mean cost.

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from lattice_lm.evaluate.report.inputs import Point, Surface, Table, as_number
+from lattice_lm.evaluate.report.inputs import Point, Table, WerSurface, as_number
 from lattice_lm.evaluate.report.markup import Html, table, tag
 
 MAX_AXIS_VALUES = 19
@@ -32,11 +32,11 @@ def _axis(values: Iterable[float], marked: list[float]) -> list[float]:
     return sorted({*ordered[ordered.index(marked[0]) % stride :: stride], *marked})
 
 
-def _described(point: Point, surface: Surface) -> str:
+def _described(point: Point, surface: WerSurface) -> str:
     return f"WER {surface.wer[point]:.2f} at LM scale {point[0]:.4g} and word penalty {point[1]:.4g}"
 
 
-def surface_figure(caption: str, surface: Surface) -> Html:
+def surface_figure(caption: str, surface: WerSurface) -> Html:
     """Return a heat map. Its shades follow the distance from the best, so that a far corner does not flatten them."""
     wer, chosen = surface
     best = min(wer, key=lambda point: (wer[point], point != chosen))

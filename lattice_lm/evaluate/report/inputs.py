@@ -24,7 +24,7 @@ CostTable = dict[tuple[str, tuple[str, ...]], WordCosts]
 _IMAGE_TYPES = {b"\x89PNG\r\n\x1a\n": "png", b"\xff\xd8\xff": "jpeg"}
 
 
-class Surface(NamedTuple):
+class WerSurface(NamedTuple):
     wer: dict[Point, float]
     chosen: Point | None
     """What `tune` chose, if the file has a column `chosen` with a 1 in it."""
@@ -64,7 +64,7 @@ def as_number(text: str) -> float | None:
         return None
 
 
-def read_surface(path: PathLike) -> Surface:
+def read_surface(path: PathLike) -> WerSurface:
     table = read_tsv(path)
     header = [name.lower() for name in table.header]
     if not set(SURFACE_COLUMNS) <= set(header) or not table.rows:
@@ -79,7 +79,7 @@ def read_surface(path: PathLike) -> Surface:
         surface[scale, penalty] = min(wer, surface.get((scale, penalty), wer))
         if "chosen" in header and as_number(row[header.index("chosen")]):
             chosen = scale, penalty
-    return Surface(surface, chosen)
+    return WerSurface(surface, chosen)
 
 
 def _is_list_of(value: Any, kind: Any) -> bool:

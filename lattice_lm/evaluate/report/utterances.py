@@ -1,7 +1,6 @@
 """The list of utterances: its controls, and the data from which report.js draws a page of it at a time."""
 
 import json
-import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,8 +9,7 @@ from lattice_lm.evaluate.report.inputs import CostTable
 from lattice_lm.evaluate.report.markup import Html, section, tag
 from lattice_lm.evaluate.report.systems import Systems, challenger
 from lattice_lm.evaluate.wer import Transcripts
-
-log = logging.getLogger(__name__)
+from lattice_lm.messages import log
 
 FILTERS = {"changed": "Mended or broken", "mended": "Mended", "broken": "Broken", "wrong": "With errors", "all": "All"}
 

@@ -6,7 +6,6 @@ the likeliest first, until its probabilities sum to one. That stop is only a sho
 in a model that is not normalised, are searched for in full.
 """
 
-import logging
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -14,11 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_lm.arrays import Bools, Floats, Ints, group_starts
-from lattice_lm.formats.arpa_lines import Ngrams
+from lattice_lm.formats.arpa.lines import Ngrams
 from lattice_lm.formats.kenlm.layout import REST_PROBING, Binary
 from lattice_lm.jit import hot_kernel, kernel, prefetch
-
-log = logging.getLogger(__name__)
+from lattice_lm.messages import log
 
 Keys = NDArray[np.uint64]
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from lattice_lm.arrays import Ints
 from lattice_lm.errors import PathLike
-from lattice_lm.formats.arpa import MAX_ORDER, NEVER, Arpa, complete_unigrams
-from lattice_lm.formats.arpa_lines import MAX_LOG, Ngrams
+from lattice_lm.formats.arpa.files import MAX_ORDER, NEVER, Arpa, complete_unigrams
+from lattice_lm.formats.arpa.lines import MAX_LOG, Ngrams
 from lattice_lm.formats.kenlm.layout import Binary
 from lattice_lm.formats.kenlm.probing import Probing
-from lattice_lm.formats.kenlm.trie import Trie
+from lattice_lm.formats.kenlm.trie import KenlmTrie
 from lattice_lm.formats.kenlm.words import read_vocabulary, take_hashes
 
 
@@ -18,7 +18,7 @@ def read_kenlm(path: PathLike) -> Arpa:
     if len(file.counts) > MAX_ORDER:
         raise file.damaged(f"its order is over the limit of {MAX_ORDER}")
     hashes = take_hashes(file)
-    stored = Trie(file, len(hashes)) if file.is_trie else Probing(file, len(hashes))
+    stored = KenlmTrie(file, len(hashes)) if file.is_trie else Probing(file, len(hashes))
     vocabulary, ids = read_vocabulary(file, hashes)
     listed = _checked(file, ids, Ngrams(np.arange(len(ids)), stored.probability, stored.backoff))
     probability, backoff = np.full(len(vocabulary), -np.inf), np.zeros(len(vocabulary))

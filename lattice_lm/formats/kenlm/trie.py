@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_lm.arrays import Bytes, Floats, Ints
-from lattice_lm.formats.arpa_lines import Ngrams
+from lattice_lm.formats.arpa.lines import Ngrams
 from lattice_lm.formats.kenlm.layout import ARRAY_TRIE, QUANTIZED_ARRAY_TRIE, QUANTIZED_TRIE, Binary
 
 _UNIGRAM = np.dtype([("probability", "<f4"), ("backoff", "<f4"), ("first_child", "<i8")])
@@ -89,7 +89,7 @@ def _blocks(count: int) -> Iterator[Ints]:
     return (np.arange(begin, min(begin + _BLOCK_ROWS, count)) for begin in range(0, count, _BLOCK_ROWS))
 
 
-class Trie:
+class KenlmTrie:
     def __init__(self, file: Binary, word_count: int) -> None:
         """Take the sections that follow the vocabulary's."""
         self._file, self._word_count = file, word_count

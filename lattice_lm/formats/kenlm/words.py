@@ -1,6 +1,5 @@
 """The words of a KenLM binary, which `build_binary -v` leaves as hashes alone."""
 
-import logging
 import os
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,10 +12,9 @@ from lattice_lm.arrays import Ints
 from lattice_lm.errors import PathLike, file_error
 from lattice_lm.formats.kenlm.layout import Binary
 from lattice_lm.formats.words import SYMBOLS_SUFFIX
+from lattice_lm.messages import log
 from lattice_lm.storage.reading import legacy_encoding, nfc, read_lines, split_fields
 from lattice_lm.text.vocabulary import END, START, UNKNOWN, UNKNOWN_ID, Vocabulary
-
-log = logging.getLogger(__name__)
 
 _ENTRY = np.dtype([("hash", "<u8"), ("id", "<u4")])
 _MURMUR_FACTOR, _MURMUR_SHIFT, _64_BITS = 0xC6A4A7935BD1E995, 47, (1 << 64) - 1

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_lm.arrays import Bytes, Ints
-from lattice_lm.formats.tokens import TokenSet
-from lattice_lm.lattice.hotwords import folded
+from lattice_lm.formats.token_set import TokenSet
+from lattice_lm.lattice.ops.hotwords import folded
 from lattice_lm.text.scripts import UNSPACED
 
 BOUNDARY, LETTER, STARTER, FOLLOWER = range(4)

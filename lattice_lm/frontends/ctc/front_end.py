@@ -7,12 +7,13 @@ import numpy as np
 
 from lattice_lm.formats.emissions import Emissions
 from lattice_lm.frontends.ctc.lexicon import LETTER_ORDER, speller_of
-from lattice_lm.frontends.ctc.result import LENGTH, LETTERS, space_lattice
-from lattice_lm.frontends.ctc.search import Beams, search
+from lattice_lm.frontends.ctc.result import space_lattice
+from lattice_lm.frontends.ctc.search import CtcBeams, search
 from lattice_lm.frontends.ctc.words import Model, Prices
-from lattice_lm.lattice.boost import boost
-from lattice_lm.lattice.hotwords import HOTWORDS, Hotwords, no_hotwords
-from lattice_lm.lattice.lattice import FIRST_PASS, Lattice, Scales
+from lattice_lm.lattice.lattice import Lattice, Scales
+from lattice_lm.lattice.ops.boost import boost
+from lattice_lm.lattice.ops.hotwords import Hotwords, no_hotwords
+from lattice_lm.lattice.scores import FIRST_PASS, HOTWORDS, LENGTH, LETTERS
 from lattice_lm.models.ngram.model import NgramModel
 
 CTC_SCALES = Scales(0.5, -0.5, weights={FIRST_PASS: 1.0, LETTERS: 1.0, LENGTH: 0.0, HOTWORDS: 1.0})
@@ -66,7 +67,7 @@ class CtcFrontEnd:
         return Prices(ngram, scales.word_penalty / scales.acoustic, unknown, letters, hotwords, -length)
 
     @functools.cached_property
-    def _beams(self) -> Beams:
+    def _beams(self) -> CtcBeams:
         """One beam sets all the limits, so that there is one thing to turn."""
         beam, nat = max(self.beam, 1.0), self.own_scales.nat / self.own_scales.acoustic
         prefixes, tokens = int(np.clip(beam * beam, 16, 4096)), int(np.clip(2 * beam, 4, 256))
@@ -75,4 +76,4 @@ class CtcFrontEnd:
         if self.hotwords is not None:  # a large bonus can pay for a token that is far outside the beam
             bonus = max((-cost * self._prices.hotwords / nat for cost in self.hotwords.costs.values()), default=0.0)
             token_width = width + np.clip(bonus - width, 0.0, width)
-        return Beams(width * nat, self.lattice_beam * nat, float(token_width * nat), prefixes, tokens)
+        return CtcBeams(width * nat, self.lattice_beam * nat, float(token_width * nat), prefixes, tokens)

@@ -10,8 +10,9 @@ import numpy as np
 
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.estimate.kneser_ney import Smoothing, kneser_ney
-from lattice_lm.estimate.table import EVENT, NEVER_COST, NODE, BackoffTable
-from lattice_lm.formats.tokens import TokenSet
+from lattice_lm.estimate.packed import NEVER_COST
+from lattice_lm.estimate.table import EVENT, NODE, BackoffTable
+from lattice_lm.formats.token_set import TokenSet
 from lattice_lm.frontends.ctc.alphabet import Alphabet, make_alphabet
 from lattice_lm.jit import hot_kernel
 from lattice_lm.models.ngram.events import ngram_events
@@ -47,7 +48,7 @@ def spelling_score(lexicon: Lexicon, letters: float) -> float:
     return lexicon.unknown_offset + LETTER_WEIGHT * max(letters - LETTER_ALLOWANCE, 0.0)
 
 
-class Speller:
+class CtcSpeller:
     """A lexicon, and the alphabets that spell its words. With no n-gram every word is unknown, and costs nothing."""
 
     def __init__(self, ngram: NgramModel | None) -> None:
@@ -85,14 +86,14 @@ class Speller:
         return unicodedata.normalize("NFD", recase(unit))
 
 
-_spellers: weakref.WeakKeyDictionary[NgramModel | type, Speller] = weakref.WeakKeyDictionary()
+_spellers: weakref.WeakKeyDictionary[NgramModel | type, CtcSpeller] = weakref.WeakKeyDictionary()
 
 
-def speller_of(ngram: NgramModel | None) -> Speller:
+def speller_of(ngram: NgramModel | None) -> CtcSpeller:
     """Return the one speller of a model, which lives as long as the model does."""
-    key = Speller if ngram is None else ngram
+    key = CtcSpeller if ngram is None else ngram
     if key not in _spellers:
-        _spellers[key] = Speller(ngram)
+        _spellers[key] = CtcSpeller(ngram)
     return _spellers[key]
 
 

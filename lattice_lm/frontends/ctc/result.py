@@ -10,13 +10,10 @@ from lattice_lm.formats.emissions import Emissions
 from lattice_lm.frontends.ctc.alphabet import Alphabet
 from lattice_lm.frontends.ctc.space import END, Space, kept_arcs
 from lattice_lm.jit import hot_kernel, kernel
-from lattice_lm.lattice.lattice import ACOUSTIC, END_LABEL, EPSILON_LABEL, FIRST_PASS, RESERVED_WORDS, Lattice, Scales
+from lattice_lm.lattice.lattice import END_LABEL, EPSILON_LABEL, RESERVED_WORDS, Lattice, Scales
+from lattice_lm.lattice.scores import ACOUSTIC, FIRST_PASS, LENGTH, LETTERS, Kind
 from lattice_lm.text.trie import ABSENT, NEWLINE, ROOT
 
-LETTERS = "letters"
-"""The score of how the words outside the n-gram are spelt."""
-LENGTH = "length"
-"""Minus one for each character, as a CTC model drops letters more readily than it adds them."""
 _SCORES = ACOUSTIC, FIRST_PASS, LETTERS, LENGTH
 _FIRST_WORD = len(RESERVED_WORDS)
 
@@ -32,8 +29,9 @@ def space_lattice(space: Space, alphabet: Alphabet, emissions: Emissions, scales
         label = np.array(labels, np.int32)[label]
     scores = {name: row for name, row in zip(_SCORES, costs, strict=True) if name in (ACOUSTIC, *scales.weights)}
     moved = frozenset(scores.keys() - {FIRST_PASS})
+    times = frames * emissions.frame_shift
     return Lattice(
-        emissions.id, tuple(numbers), source, target, label, scores, scales, moved, frames * emissions.frame_shift
+        emissions.id, tuple(numbers), source, target, label, scores, scales, moved, times, kind=Kind.EMISSIONS
     )
 
 

@@ -19,7 +19,7 @@ from lattice_lm.frontends.ctc.alphabet import BOUNDARY, FOLLOWER, STARTER
 from lattice_lm.frontends.ctc.space import BLANK, END, JOIN, PREFIX, Space, collected, empty_space
 from lattice_lm.frontends.ctc.words import Model, add_arc, add_unit, copy_history, end_cost, end_word, look_ahead, start
 from lattice_lm.jit import hot_kernel, inline_kernel
-from lattice_lm.lattice.hotwords import BETWEEN_WORDS
+from lattice_lm.lattice.ops.hotwords import BETWEEN_WORDS
 from lattice_lm.text.trie import ABSENT, ROOT
 
 SURE = 7.0
@@ -32,7 +32,7 @@ _TIE = 1e-9
 _BINS = 64
 
 
-class Beams(NamedTuple):
+class CtcBeams(NamedTuple):
     """In nats."""
 
     search: float
@@ -57,7 +57,7 @@ class Beam(NamedTuple):
     bins: Ints
 
 
-def search(emissions: Emissions, model: Model, history: int, beams: Beams) -> Space:
+def search(emissions: Emissions, model: Model, history: int, beams: CtcBeams) -> Space:
     """Return the arcs that were made. The last history is the end of the utterance."""
     longest, room = int(np.diff(model.alphabet.first_unit).max()), 4 * beams.prefixes
     beam = Beam(
@@ -97,7 +97,7 @@ def _begin(model: Model, space: Space, beam: Beam) -> None:
 
 
 @hot_kernel
-def _advance(model: Model, space: Space, beam: Beam, beams: Beams, block: Floats, first_row: int) -> int:
+def _advance(model: Model, space: Space, beam: Beam, beams: CtcBeams, block: Floats, first_row: int) -> int:
     """Search the rows of `block`. Return the row at which the space ran out, which is then to be done again."""
     now, is_end = space.progress[0], block.shape[1] == 0
     reach = beams.token - beams.search if beams.token > beams.search else 0.0

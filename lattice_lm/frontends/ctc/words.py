@@ -8,7 +8,7 @@ from lattice_lm.frontends.ctc.alphabet import FOLLOWER, STARTER, Alphabet
 from lattice_lm.frontends.ctc.lexicon import FIRST_BYTE, Lexicon, spelling_score
 from lattice_lm.frontends.ctc.space import Space
 from lattice_lm.jit import hot_kernel, inline_kernel
-from lattice_lm.lattice.hotwords import SPACE, Automaton, read_byte, read_bytes
+from lattice_lm.lattice.ops.hotwords import SPACE, Automaton, read_byte, read_bytes
 from lattice_lm.models.ngram.histories import advance_history
 from lattice_lm.text.trie import ABSENT, ROOT, child, child_or_new
 from lattice_lm.text.vocabulary import END_ID, START_ID, UNKNOWN_ID

@@ -10,15 +10,15 @@ import numpy as np
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.models.chart.edges import NONE, Chart, ChartMemory
 from lattice_lm.models.chart.expansion import expand
-from lattice_lm.models.chart.forest import Forest, Scored, joined, make_forest, pruned_forest, score_chart
-from lattice_lm.models.chart.grammar import Grammar
+from lattice_lm.models.chart.forest import ParseForest, Scored, joined, make_forest, pruned_forest, score_chart
+from lattice_lm.models.chart.grammar import ChartGrammar
 from lattice_lm.models.chart.hypergraph import Costs, Hypergraph, inside_scores
 from lattice_lm.models.chart.items import DraftMemory, key_weights
 from lattice_lm.models.chart.lexicalized import Mixture, coarse_mixtures, event_costs, event_features
 from lattice_lm.models.chart.refinement import refine
 from lattice_lm.models.chart.search import fill_chart
 from lattice_lm.models.chart.settings import ChartSettings
-from lattice_lm.models.chart.tokens import Tokens, last_tokens, sentence_tokens
+from lattice_lm.models.chart.tokens import TokenLattice, last_tokens, sentence_tokens
 
 _STEPS_PER_EDGE = 2
 _LONGEST_SENTENCE = 200
@@ -28,7 +28,7 @@ _WIDEST_FINITE_BEAM = 16.0
 class Analysis(NamedTuple):
     """It lives in its decoder's memory, so it is good until that decoder's next one."""
 
-    forest: Forest
+    forest: ParseForest
     graph: Hypergraph
     costs: Costs
     """The lexicalized model's costs of events, and the lattice's costs of leaves and roots."""
@@ -41,14 +41,14 @@ class Analysis(NamedTuple):
         return float(inside_scores(self.graph, self.costs._replace(constituent=costs))[0])
 
 
-def lattice_costs(forest: Forest, tokens: Tokens, root: int) -> Floats:
+def lattice_costs(forest: ParseForest, tokens: TokenLattice, root: int) -> Floats:
     """Give each leaf the cost of its arc, and each root that of ending where it does."""
     return np.where(forest.label == root, tokens.end_cost[forest.end], np.append(tokens.cost, 0.0)[forest.arc])
 
 
 class Decoder:
     def __init__(
-        self, grammar: Grammar, priority: Ints, mixtures: Mapping[str, Mixture], settings: ChartSettings
+        self, grammar: ChartGrammar, priority: Ints, mixtures: Mapping[str, Mixture], settings: ChartSettings
     ) -> None:
         self.grammar, self.priority, self.settings = grammar, priority, settings
         self.root = int(grammar.label[grammar.lexicon.shape[1]])
@@ -60,7 +60,7 @@ class Decoder:
         self._chart_memory = ChartMemory(settings.edges)
         self._draft_memory = [DraftMemory(_STEPS_PER_EDGE * settings.edges) for _ in range(2)]
 
-    def analyse(self, tokens: Tokens, margin: float = 0.0) -> Analysis | None:
+    def analyse(self, tokens: TokenLattice, margin: float = 0.0) -> Analysis | None:
         """Prune `margin` more widely than the settings say, or harder if the forest outgrows the budget.
 
         Return None if nothing parses within the budget.
@@ -88,24 +88,26 @@ class Decoder:
             room *= 2
         return analysis._replace(edges=len(forest.label))
 
-    def _pieces(self, ids: Ints) -> list[Forest]:
+    def _pieces(self, ids: Ints) -> list[ParseForest]:
         if len(ids) == 1:
             tag = self.grammar.label[np.argmin(self.grammar.lexicon[ids[0]] + self.grammar.bitag[-1, :-1])]
             return [make_forest(*np.array([[tag, self.root], [0, 0], [1, 1], [0, NONE]]), *np.array([[1], [0]]))]
         halves = np.array_split(ids, 2)
         return [forest for half in halves for forest in self._best_parse(half) or self._pieces(half)]
 
-    def _best_parse(self, ids: Ints) -> list[Forest]:
+    def _best_parse(self, ids: Ints) -> list[ParseForest]:
         if len(ids) > _LONGEST_SENTENCE or not (parsed := self._first_stage(sentence_tokens(ids), self.settings.beam)):
             return []
         forest = pruned_forest(self.grammar, *parsed, 0.0)
         return [] if forest is None else [forest]
 
-    def _first_stage(self, tokens: Tokens, beam: float) -> tuple[Chart, Scored] | None:
+    def _first_stage(self, tokens: TokenLattice, beam: float) -> tuple[Chart, Scored] | None:
         chart = fill_chart(self.grammar, tokens, replace(self.settings, beam=beam), self._chart_memory)
         return (chart, score_chart(self.grammar, tokens, chart)) if chart.tally["first_parse"][0] else None
 
-    def _second_stage(self, forest: Forest, tokens: Tokens, least: float, memory: list[DraftMemory]) -> Analysis | None:
+    def _second_stage(
+        self, forest: ParseForest, tokens: TokenLattice, least: float, memory: list[DraftMemory]
+    ) -> Analysis | None:
         coarse = expand(forest, last_tokens(tokens), self.priority, self.root, self._coarse_keys, memory[0])
         if coarse is None:
             return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from lattice_lm.arrays import Ints
 from lattice_lm.models.chart.expansion import expand
-from lattice_lm.models.chart.forest import Forest, make_forest
+from lattice_lm.models.chart.forest import ParseForest, make_forest
 from lattice_lm.models.chart.items import DraftMemory, key_weights
 from lattice_lm.models.chart.symbols import node_parents
 from lattice_lm.syntax.heads import HeadRules
@@ -39,7 +39,7 @@ def treebank_events(treebank: Treebank, priority: Ints, features: Mapping[int, S
         yield expansion.event_rows()[used[used != NONE]]
 
 
-def _gold_forest(nodes: Nodes, root: int) -> tuple[Forest, Ints]:
+def _gold_forest(nodes: Nodes, root: int) -> tuple[ParseForest, Ints]:
     """Return the trees side by side, and the token before each state."""
     is_leaf, last = nodes.word != NONE, len(nodes.word) - 1
     words_before, sentence = np.append(0, np.cumsum(is_leaf)), np.cumsum(nodes.label == root) - 1

@@ -7,7 +7,7 @@ import numpy as np
 from lattice_lm.arrays import Bools, Ints
 from lattice_lm.jit import hot_kernel
 from lattice_lm.models.chart.edges import NONE
-from lattice_lm.models.chart.forest import Forest
+from lattice_lm.models.chart.forest import ParseForest
 from lattice_lm.models.chart.hypergraph import Hypergraph, sort_items
 from lattice_lm.models.chart.items import (
     BEFORE,
@@ -57,7 +57,7 @@ class Expansion(NamedTuple):
 
 
 class _Source(NamedTuple):
-    forest: Forest
+    forest: ParseForest
     before: Ints
     priority: Ints
     root: int
@@ -69,7 +69,7 @@ class _Source(NamedTuple):
 
 
 def expand(
-    forest: Forest, before: Ints, priority: Ints, root: int, weights: Ints, memory: DraftMemory
+    forest: ParseForest, before: Ints, priority: Ints, root: int, weights: Ints, memory: DraftMemory
 ) -> Expansion | None:
     """Return None if `memory` is too small. The result lives in it.
 

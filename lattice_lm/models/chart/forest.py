@@ -8,13 +8,13 @@ import numpy as np
 from lattice_lm.arrays import Floats, Ints, group_starts
 from lattice_lm.jit import hot_kernel
 from lattice_lm.models.chart.edges import NONE, Chart
-from lattice_lm.models.chart.grammar import Grammar
-from lattice_lm.models.chart.tokens import Tokens
+from lattice_lm.models.chart.grammar import ChartGrammar
+from lattice_lm.models.chart.tokens import TokenLattice
 
 _ROUNDING = 1e-6
 
 
-class Forest(NamedTuple):
+class ParseForest(NamedTuple):
     """Constituents, children before parents. A local tree is a parent with any of its children that tile its span."""
 
     label: Ints
@@ -40,21 +40,21 @@ class Scored(NamedTuple):
         return self.order[self.inside[self.order] + self.outside[self.order] <= self.best + beam + _ROUNDING]
 
 
-def make_forest(label: Ints, start: Ints, end: Ints, arc: Ints, parent: Ints, child: Ints) -> Forest:
+def make_forest(label: Ints, start: Ints, end: Ints, arc: Ints, parent: Ints, child: Ints) -> ParseForest:
     """Sort links that are given in any order, and drop those that stand twice."""
     links = np.lexsort((child, start[child], parent))
     parent, child = parent[links], child[links]
     is_new = np.ones(len(links), bool)
     is_new[1:] = (parent[1:] != parent[:-1]) | (child[1:] != child[:-1])
     columns = label, start, end, arc, group_starts(parent[is_new], len(label)), child[is_new]
-    return Forest(*(np.ascontiguousarray(column, np.int32) for column in columns))
+    return ParseForest(*(np.ascontiguousarray(column, np.int32) for column in columns))
 
 
-def link_parents(forest: Forest) -> Ints:
+def link_parents(forest: ParseForest) -> Ints:
     return np.repeat(np.arange(len(forest.label)), np.diff(forest.first_link))
 
 
-def joined(parts: Sequence[Forest], root: int) -> Forest:
+def joined(parts: Sequence[ParseForest], root: int) -> ParseForest:
     """Put the forests of consecutive pieces of a sentence under one root. Each piece's own root is its last."""
     shifts = np.cumsum([0, *(part.end[-1] for part in parts)])
     firsts = np.cumsum([0, *(len(part.label) - 1 for part in parts)])
@@ -67,7 +67,7 @@ def joined(parts: Sequence[Forest], root: int) -> Forest:
     return make_forest(*np.column_stack([*constituents, [root, 0, shifts[-1], NONE]]), *np.hstack(links))
 
 
-def score_chart(grammar: Grammar, tokens: Tokens, chart: Chart) -> Scored:
+def score_chart(grammar: ChartGrammar, tokens: TokenLattice, chart: Chart) -> Scored:
     """Section 4.4. Inside scores are computed again, as the search does not pass on a popped edge's gains."""
     edges = chart.edges[: chart.tally["edges"][0]]
     used = np.flatnonzero(edges["used"])
@@ -112,7 +112,7 @@ class _Walk(NamedTuple):
     links: Ints
 
 
-def pruned_forest(grammar: Grammar, chart: Chart, scored: Scored, beam: float) -> Forest | None:
+def pruned_forest(grammar: ChartGrammar, chart: Chart, scored: Scored, beam: float) -> ParseForest | None:
     """Keep the local trees of the parses within `beam` of the best. Return None if they outgrow the chart's room."""
     kept, size = scored.within(beam), len(scored.inside)
     links = np.empty((min(len(chart.derivations), len(kept) ** 2), 2), np.int32)

@@ -19,7 +19,7 @@ _LEAST_SHARE = 1e-4
 """A word cannot have a tag that it was never seen with, if its smoothed share is less than this."""
 
 
-class Grammar(NamedTuple):
+class ChartGrammar(NamedTuple):
     """Symbols are the tags, the root, the other phrases, and lastly the categories that binarization made.
 
     All values are costs. In the tag statistics, one more tag stands for the sentence's start or end.
@@ -54,7 +54,7 @@ class _Binarized(NamedTuple):
     end: Ints
 
 
-def train_grammar(treebank: Treebank, symbol: Ints) -> Grammar:
+def train_grammar(treebank: Treebank, symbol: Ints) -> ChartGrammar:
     """`symbol` is each node's: its label, or a refinement of it that keeps the labels' order."""
     label = np.zeros(symbol.max() + 1, np.int32)
     label[symbol] = treebank.nodes.label
@@ -76,7 +76,7 @@ def train_grammar(treebank: Treebank, symbol: Ints) -> Grammar:
     usable = children % width != NONE % width
     usable[~usable] = level[label[parent[~usable]]] > level[label[children[~usable] // width]]
     children, parent, counts = children[usable], parent[usable], used.counts[usable]
-    return Grammar(
+    return ChartGrammar(
         group_starts(children, symbol_count * width).astype(np.int32),
         parent.astype(np.int32),
         _costs(counts / np.bincount(parent, counts)[parent]),

@@ -6,8 +6,8 @@ import numpy as np
 
 from lattice_lm.arrays import Floats
 from lattice_lm.jit import hot_kernel
-from lattice_lm.models.chart.grammar import Grammar
-from lattice_lm.models.chart.tokens import Tokens
+from lattice_lm.models.chart.grammar import ChartGrammar
+from lattice_lm.models.chart.tokens import TokenLattice
 
 _TAG_BEAM = 12.0
 """A tag that is this much worse than the best one at its state is no boundary worth trying."""
@@ -22,7 +22,7 @@ class Outlook(NamedTuple):
     """How much more than the best bitag path the best one through each arc costs."""
 
 
-def outlook(grammar: Grammar, tokens: Tokens) -> Outlook:
+def outlook(grammar: ChartGrammar, tokens: TokenLattice) -> Outlook:
     states, (tags, symbols) = len(tokens.end_cost), grammar.opening.shape
     forward, backward = np.full((2, states, tags), np.inf)
     through = np.empty(len(tokens.token))
@@ -35,7 +35,7 @@ def outlook(grammar: Grammar, tokens: Tokens) -> Outlook:
 
 @hot_kernel
 def _bitag_scores(
-    grammar: Grammar, tokens: Tokens, forward: Floats, backward: Floats, onward: Floats, through: Floats
+    grammar: ChartGrammar, tokens: TokenLattice, forward: Floats, backward: Floats, onward: Floats, through: Floats
 ) -> None:
     """Hall and Johnson's equations 5 and 6, by state: `forward` ends with a tag, and `backward` begins with one."""
     bitag, edge = grammar.bitag, grammar.lexicon.shape[1]

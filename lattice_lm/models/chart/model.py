@@ -1,6 +1,5 @@
 """The two-stage chart parser as a language model."""
 
-import logging
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,10 +11,11 @@ from lattice_lm.arrays import Floats, Ints
 from lattice_lm.errors import PathLike
 from lattice_lm.estimate.estimator import estimator_arrays, estimator_from_arrays
 from lattice_lm.estimate.table import table_arrays, table_from_arrays
-from lattice_lm.lattice.intersect import restrict, tree_hypotheses
 from lattice_lm.lattice.lattice import END_LABEL, Lattice
+from lattice_lm.lattice.ops.intersect import restrict, tree_hypotheses
+from lattice_lm.messages import log
 from lattice_lm.models.chart.decoder import Decoder
-from lattice_lm.models.chart.grammar import Grammar
+from lattice_lm.models.chart.grammar import ChartGrammar
 from lattice_lm.models.chart.lexicalized import Choice, Mixture
 from lattice_lm.models.chart.rescoring import Rescored, rescore, sentence_cost
 from lattice_lm.models.chart.settings import ChartSettings
@@ -28,8 +28,6 @@ from lattice_lm.storage.settings import updated
 from lattice_lm.syntax.tree import Tree
 from lattice_lm.text.vocabulary import Vocabulary
 
-log = logging.getLogger(__name__)
-
 
 @dataclass(eq=False)
 class ChartModel(Parser):
@@ -40,10 +38,10 @@ class ChartModel(Parser):
 
     vocabulary: Vocabulary
     labels: tuple[str, ...]
-    grammar: Grammar
+    grammar: ChartGrammar
     priority: Ints
     mixtures: Mapping[str, Mixture]
-    background: NgramModel
+    guide: NgramModel = field()
     """Of the trees' text. It makes the first pass over a lattice if no other n-gram is given."""
     settings: ChartSettings = field(default_factory=ChartSettings)
     _decoders: dict[int, Decoder] = field(default_factory=dict, init=False, repr=False)
@@ -90,9 +88,9 @@ class ChartModel(Parser):
             arrays[f"{name}/weights"] = mixture.weights
             for number, estimator in enumerate(mixture.estimators):
                 arrays |= nest(f"{name}/{number}", estimator_arrays(estimator))
-        arrays |= nest("ngram", table_arrays(self.background.table))
+        arrays |= nest("ngram", table_arrays(self.guide.table))
         choices = {name: mixture.choice._asdict() for name, mixture in self.mixtures.items()}
-        return Stored(self.kind, {"labels": self.labels, "order": self.background.order, "choices": choices}, arrays)
+        return Stored(self.kind, {"labels": self.labels, "order": self.guide.order, "choices": choices}, arrays)
 
     @classmethod
     def from_stored(cls, stored: Stored, path: PathLike) -> Self:
@@ -101,7 +99,7 @@ class ChartModel(Parser):
             choice = Choice(fields["kind"], fields["outcome"], tuple(map(tuple, fields["contexts"])))
             parts = (unnest(f"{name}/{number}", arrays) for number in range(len(choice.contexts)))
             mixtures[name] = Mixture(choice, tuple(map(estimator_from_arrays, parts)), arrays[f"{name}/weights"])
-        vocabulary, grammar = Vocabulary.from_array(arrays["words"]), Grammar(**unnest("grammar", arrays))
+        vocabulary, grammar = Vocabulary.from_array(arrays["words"]), ChartGrammar(**unnest("grammar", arrays))
         ngram = NgramModel(vocabulary, stored.settings["order"], table_from_arrays(unnest("ngram", arrays)))
         return cls(vocabulary, tuple(stored.settings["labels"]), grammar, arrays["priority"], mixtures, ngram)
 

@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_lm.arrays import Ints
-from lattice_lm.estimate.table import NEVER_COST
-from lattice_lm.lattice.determinize import determinize
+from lattice_lm.estimate.packed import NEVER_COST
+from lattice_lm.lattice.fst.paths import best_hypothesis
 from lattice_lm.lattice.lattice import EPSILON_LABEL, Lattice
-from lattice_lm.lattice.minimize import minimize
-from lattice_lm.lattice.nbest import best_hypotheses
-from lattice_lm.lattice.paths import best_hypothesis
-from lattice_lm.lattice.prune import prune
+from lattice_lm.lattice.ops.determinize import determinize
+from lattice_lm.lattice.ops.minimize import minimize
+from lattice_lm.lattice.ops.nbest import best_hypotheses
+from lattice_lm.lattice.ops.prune import prune
 from lattice_lm.models.chart.decoder import Analysis, Decoder, lattice_costs
 from lattice_lm.models.chart.edges import NONE
 from lattice_lm.models.chart.settings import ChartSettings
 from lattice_lm.models.chart.strings import best_parses
-from lattice_lm.models.chart.tokens import Tokens, lattice_tokens, word_tokens
+from lattice_lm.models.chart.tokens import TokenLattice, lattice_tokens, word_tokens
 from lattice_lm.syntax.clitics import Bridge
 
 String = tuple[str, ...]
@@ -88,7 +88,7 @@ def _searched_part(lattice: Lattice, settings: ChartSettings, guided: bool, most
     return lattice
 
 
-def _path_cost(analysis: Analysis, tokens: Tokens, path: Ints, root: int) -> float:
+def _path_cost(analysis: Analysis, tokens: TokenLattice, path: Ints, root: int) -> float:
     """Sum the parses of one path: those with no other arc as a leaf, and a root that ends where the path does."""
     forest = analysis.forest
     on_path, is_arc = np.zeros(len(tokens.end_cost), bool), np.zeros(len(tokens.token) + 1, bool)

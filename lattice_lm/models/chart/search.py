@@ -7,10 +7,10 @@ import numpy as np
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.jit import hot_kernel
 from lattice_lm.models.chart.edges import NONE, Chart, ChartMemory, edge_at, is_full, pop, push
-from lattice_lm.models.chart.grammar import Grammar
+from lattice_lm.models.chart.grammar import ChartGrammar
 from lattice_lm.models.chart.merit import Outlook, outlook
 from lattice_lm.models.chart.settings import ChartSettings
-from lattice_lm.models.chart.tokens import Tokens
+from lattice_lm.models.chart.tokens import TokenLattice
 
 _PAIRS_PER_EDGE = 400
 """The budget also bounds the neighbours that are tried, since most of them make no edge."""
@@ -36,7 +36,7 @@ class _Attention(NamedTuple):
     stack: Ints
 
 
-def fill_chart(grammar: Grammar, tokens: Tokens, settings: ChartSettings, memory: ChartMemory) -> Chart:
+def fill_chart(grammar: ChartGrammar, tokens: TokenLattice, settings: ChartSettings, memory: ChartMemory) -> Chart:
     """Parse. If the agenda runs dry before the first parse, the horizon was too near, and is moved out."""
     view, arcs = outlook(grammar, tokens), len(tokens.token)
     is_best = view.slack < 1e-6
@@ -54,7 +54,7 @@ def fill_chart(grammar: Grammar, tokens: Tokens, settings: ChartSettings, memory
 
 @hot_kernel
 def _parse(
-    grammar: Grammar, tokens: Tokens, view: Outlook, chart: Chart, limits: _Limits, attention: _Attention
+    grammar: ChartGrammar, tokens: TokenLattice, view: Outlook, chart: Chart, limits: _Limits, attention: _Attention
 ) -> None:
     """Section 4.3, then over-parsing as in 4.4. After that, only edges on arcs that still need attention count."""
     tally, root = chart.tally[0], grammar.lexicon.shape[1]
@@ -81,7 +81,7 @@ def _parse(
 
 
 @hot_kernel
-def _add_tags(grammar: Grammar, tokens: Tokens, view: Outlook, chart: Chart, limits: _Limits) -> None:
+def _add_tags(grammar: ChartGrammar, tokens: TokenLattice, view: Outlook, chart: Chart, limits: _Limits) -> None:
     """Hall and Johnson's equation 3."""
     for arc in range(len(tokens.token)):
         start, end = tokens.source[arc], tokens.target[arc]
@@ -97,7 +97,9 @@ def _add_tags(grammar: Grammar, tokens: Tokens, view: Outlook, chart: Chart, lim
 
 
 @hot_kernel
-def _extend(grammar: Grammar, view: Outlook, chart: Chart, limits: _Limits, attention: _Attention, found: int) -> None:
+def _extend(
+    grammar: ChartGrammar, view: Outlook, chart: Chart, limits: _Limits, attention: _Attention, found: int
+) -> None:
     """Put a popped edge in the chart, and try it alone, before each neighbour and after each neighbour."""
     edges, width = chart.edges, len(grammar.label) + 1
     edge, pairs = edges[found], 0
@@ -122,7 +124,7 @@ def _extend(grammar: Grammar, view: Outlook, chart: Chart, limits: _Limits, atte
 
 @hot_kernel
 def _combine(
-    grammar: Grammar,
+    grammar: ChartGrammar,
     view: Outlook,
     chart: Chart,
     limits: _Limits,

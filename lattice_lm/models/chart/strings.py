@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.jit import hot_kernel
 from lattice_lm.models.chart.edges import NONE
-from lattice_lm.models.chart.forest import Forest
+from lattice_lm.models.chart.forest import ParseForest
 from lattice_lm.models.chart.hypergraph import Costs, Hypergraph, inside_scores, outside_scores, own_cost
 
 _PARSE = np.dtype([("cost", "f8"), ("string", "i8"), ("item", "i4"), ("first", "i4"), ("second", "i4")], align=True)
@@ -26,7 +26,7 @@ class _Lists(NamedTuple):
     """A random number for each arc's item. A path is a set of arcs, so their sum names a string."""
 
 
-def best_parses(forest: Forest, graph: Hypergraph, costs: Costs, count: int, beam: float) -> list[Ints]:
+def best_parses(forest: ParseForest, graph: Hypergraph, costs: Costs, count: int, beam: float) -> list[Ints]:
     """Return the constituents of the best parse of up to `count` strings within `beam` of the best, best first.
 
     The search is exact, unless memory runs short: the beam is then narrowed.

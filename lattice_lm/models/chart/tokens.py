@@ -6,16 +6,16 @@ import numpy as np
 
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.lattice.build import respell
+from lattice_lm.lattice.fst.paths import reduced
 from lattice_lm.lattice.lattice import END_LABEL, RESERVED_WORDS, Lattice
-from lattice_lm.lattice.paths import reduced
-from lattice_lm.lattice.split import split
+from lattice_lm.lattice.ops.split import split
 from lattice_lm.syntax.clitics import Bridge
 from lattice_lm.text.vocabulary import START_ID, UNKNOWN_ID
 
 _QUANTUM = 2.0**-8
 
 
-class Tokens(NamedTuple):
+class TokenLattice(NamedTuple):
     """Arcs are sorted by source and lead to higher states. All the arcs into a state have the same token."""
 
     source: Ints
@@ -27,17 +27,17 @@ class Tokens(NamedTuple):
     """Of each state; infinite where no string ends."""
 
 
-def sentence_tokens(ids: Ints) -> Tokens:
+def sentence_tokens(ids: Ints) -> TokenLattice:
     states = np.arange(len(ids) + 1, dtype=np.int32)
     end_cost = np.where(states == len(ids), 0.0, np.inf)
-    return Tokens(states[:-1], states[1:], ids.astype(np.int32), np.zeros(len(ids)), end_cost)
+    return TokenLattice(states[:-1], states[1:], ids.astype(np.int32), np.zeros(len(ids)), end_cost)
 
 
 def word_tokens(word: str, bridge: Bridge) -> list[int]:
     return [UNKNOWN_ID] if word in (*RESERVED_WORDS, "<s>") else bridge.ids(word)
 
 
-def lattice_tokens(lattice: Lattice, bridge: Bridge) -> tuple[Tokens, list[str]]:
+def lattice_tokens(lattice: Lattice, bridge: Bridge) -> tuple[TokenLattice, list[str]]:
     """Spell a deterministic lattice in tokens. Also return the word that begins on each arc, or "" within one.
 
     Costs are pushed and rounded, so that where they stood before cannot even break a tie.
@@ -59,11 +59,11 @@ def lattice_tokens(lattice: Lattice, bridge: Bridge) -> tuple[Tokens, list[str]]
     end_cost[lattice.source[~is_word]] = costs[~is_word]
     parts = [spelt[lattice.words[label]] for label in lattice.label[is_word].tolist()]
     token = np.array([token for token, _ in parts], np.int32)
-    tokens = Tokens(lattice.source[is_word], lattice.target[is_word], token, costs[is_word], end_cost)
+    tokens = TokenLattice(lattice.source[is_word], lattice.target[is_word], token, costs[is_word], end_cost)
     return tokens, [word for _, word in parts]
 
 
-def last_tokens(tokens: Tokens) -> Ints:
+def last_tokens(tokens: TokenLattice) -> Ints:
     """Return the token before each state."""
     last = np.full(len(tokens.end_cost), START_ID, np.int32)
     last[tokens.target] = tokens.token

@@ -4,7 +4,8 @@ import numpy as np
 
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.estimate.counts import Events
-from lattice_lm.estimate.estimator import Growth, train_estimator
+from lattice_lm.estimate.estimator import train_estimator
+from lattice_lm.estimate.forest.train import Growth
 from lattice_lm.estimate.kneser_ney import Smoothing
 from lattice_lm.estimate.tally import Tally
 from lattice_lm.models.chart.events import head_priorities, treebank_events

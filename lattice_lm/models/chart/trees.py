@@ -7,7 +7,7 @@ import numpy as np
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.models.chart.decoder import Analysis
 from lattice_lm.models.chart.edges import NONE
-from lattice_lm.models.chart.forest import Forest
+from lattice_lm.models.chart.forest import ParseForest
 from lattice_lm.models.chart.hypergraph import Costs, inside_scores, outside_scores
 from lattice_lm.models.chart.strings import best_parses
 from lattice_lm.syntax.tree import Tree
@@ -36,7 +36,7 @@ def chosen_tree(analysis: Analysis, labels: Sequence[str], viterbi: bool) -> Tre
     return _tree(forest, best_parses(forest, analysis.graph, costs, 1, 0.0)[0], labels)
 
 
-def _tree(forest: Forest, constituents: Ints, labels: Sequence[str]) -> Tree:
+def _tree(forest: ParseForest, constituents: Ints, labels: Sequence[str]) -> Tree:
     finished: list[tuple[int, Tree]] = []
     for constituent in constituents[np.lexsort((constituents, forest.end[constituents]))].tolist():
         start, children = forest.start[constituent], []

@@ -19,11 +19,10 @@ from transformers import AutoModelForCausalLM, AutoTokenizer
 
 from lattice_lm.errors import LatticeLMError, file_error
 from lattice_lm.formats.json_text import parse_json
+from lattice_lm.messages import log
 from lattice_lm.models.neural.sources import CONFIG, HUB_PREFIX
 from lattice_lm.storage.cache import cache_folder
 from lattice_lm.storage.reading import wide_or_marked_encoding
-
-log = logging.getLogger(__name__)
 
 _OFFLINE: dict[str, Any] = {"local_files_only": True, "trust_remote_code": False}
 _HUB_FILES = ["*.json", "*.safetensors", "*.txt", "*.model", "*.tiktoken"]

@@ -15,7 +15,7 @@ class Context(NamedTuple):
     length: int
 
 
-class Stories:
+class StoryTexts:
     """A story's utterances are in the order of `utt2story`."""
 
     def __init__(self, first_pass: Mapping[str, Sequence[str]], utt2story: Mapping[str, str]) -> None:

@@ -61,7 +61,7 @@ class Suffixes:
         return nearest, len(recent)
 
 
-class Histories:
+class TokenHistories:
     def __init__(self, read: ReadLattice, tree: TokenTree, marks: dict[int, float]) -> None:
         self.lattice, self.readings, self._is_restored = read
         self.tree, self._marks = tree, marks

@@ -1,7 +1,6 @@
 """A pretrained causal transformer as a language model."""
 
 import itertools
-import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -10,19 +9,18 @@ from typing import Any, Self
 from lattice_lm.arrays import Floats
 from lattice_lm.lattice.build import sentence_lattice
 from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.models.neural.context import Context, Stories
-from lattice_lm.models.neural.histories import Histories
+from lattice_lm.messages import log
+from lattice_lm.models.neural.context import Context, StoryTexts
+from lattice_lm.models.neural.histories import TokenHistories
 from lattice_lm.models.neural.readings import read_lattice
 from lattice_lm.models.neural.runtime import shared_runtime, using_threads
-from lattice_lm.models.neural.search import Search
+from lattice_lm.models.neural.search import TransformerSearch
 from lattice_lm.models.neural.settings import NEUTRAL_PROMPT, TransformerSettings
 from lattice_lm.models.neural.sources import HUB_PREFIX
 from lattice_lm.models.neural.tokens import TokenTree
 from lattice_lm.models.protocol import LanguageModel, Needs, Shape, Weighting
 from lattice_lm.storage.settings import updated
 from lattice_lm.text.vocabulary import Vocabulary
-
-log = logging.getLogger(__name__)
 
 GROUP = 16
 """Utterances whose tokens run together. Each holds its keys and values until the last round."""
@@ -32,7 +30,7 @@ class TransformerModel(LanguageModel):
     kind = "transformer"
     needs = Needs(Shape.COMPACT, story=True, group=GROUP, written=True)
 
-    def __init__(self, name: str, settings: TransformerSettings, stories: Stories | None = None) -> None:
+    def __init__(self, name: str, settings: TransformerSettings, stories: StoryTexts | None = None) -> None:
         self.name, self.settings, self._stories = name, settings, stories
         self.vocabulary = Vocabulary()
         self.runtime = shared_runtime(name, settings.device, settings.precision, _identity(name))
@@ -59,7 +57,7 @@ class TransformerModel(LanguageModel):
         return type(self)(self.name, updated(self.settings, options, self.name), self._stories)
 
     def adapted(self, first_pass: Mapping[str, Sequence[str]], utt2story: Mapping[str, str]) -> Self:
-        return type(self)(self.name, self.settings, Stories(first_pass, utt2story))
+        return type(self)(self.name, self.settings, StoryTexts(first_pass, utt2story))
 
     def knows(self, word: str) -> bool:
         return True
@@ -75,7 +73,7 @@ class TransformerModel(LanguageModel):
         return (costs for _, costs in self.weigh_many([sentence_lattice(words, "") for words in sentences]))
 
     def _weigh_group(self, lattices: Sequence[Lattice]) -> list[Weighting]:
-        searches = [Search(self._histories(lattice), self.settings) for lattice in lattices]
+        searches = [TransformerSearch(self._histories(lattice), self.settings) for lattice in lattices]
         with using_threads(self.settings.threads):
             for round_ in range(self.settings.rounds):
                 for search in searches:
@@ -86,10 +84,10 @@ class TransformerModel(LanguageModel):
             search.histories.price()
         return [search.histories.weighting() for search in searches]
 
-    def _histories(self, lattice: Lattice) -> Histories:
+    def _histories(self, lattice: Lattice) -> TokenHistories:
         speller = self.runtime.speller
         tree = TokenTree(*self.context(lattice.id), window=self.runtime.window)
-        return Histories(read_lattice(lattice, speller, self.settings.spelling), tree, speller.marks)
+        return TokenHistories(read_lattice(lattice, speller, self.settings.spelling), tree, speller.marks)
 
     def context(self, utterance: str) -> Context:
         if self._stories is not None and utterance not in self._contexts:

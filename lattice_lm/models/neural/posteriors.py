@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lattice_lm.lattice.lattice import END_LABEL
-from lattice_lm.models.neural.histories import Histories, History
+from lattice_lm.models.neural.histories import History, TokenHistories
 
 SHARPNESS = 0.7
 """Posteriors are flattened by this, as the scores still to come will overturn some of what seems sure."""
@@ -16,7 +16,7 @@ _TAIL_COST = 1.0
 
 
 class Posteriors:
-    def __init__(self, histories: Histories) -> None:
+    def __init__(self, histories: TokenHistories) -> None:
         self._histories, lattice = histories, histories.lattice
         scales = lattice.scales
         weights = {name: weight for name, weight in scales.weights.items() if weight and name in lattice.scores}

@@ -1,20 +1,17 @@
 """Decide what text each arc of a lattice stands for."""
 
-import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lattice_lm.lattice.epsilon import remove_epsilons
-from lattice_lm.lattice.intersect import restrict
+from lattice_lm.lattice.fst.paths import best_hypothesis, prefix_counts
 from lattice_lm.lattice.lattice import END_LABEL, RESERVED_WORDS, Lattice
-from lattice_lm.lattice.nbest import best_strings
-from lattice_lm.lattice.paths import best_hypothesis, prefix_counts
-from lattice_lm.lattice.written import written_tokens, written_words
+from lattice_lm.lattice.ops.intersect import restrict
+from lattice_lm.lattice.ops.nbest import best_strings
+from lattice_lm.lattice.source.graphs import remove_epsilons
+from lattice_lm.lattice.source.written import written_tokens, written_words
 from lattice_lm.models.neural.speller import Reading, Speller, is_cased
-
-log = logging.getLogger(__name__)
 
 MAX_WRITTEN_STRINGS = 100
 """A spelling belongs to a whole string, so a lattice that has spellings is read as a list of this many at most."""

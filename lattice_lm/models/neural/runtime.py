@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import logging
 import multiprocessing
 import os
 from collections.abc import Hashable, Iterator
@@ -13,14 +12,13 @@ import torch
 
 from lattice_lm.arrays import Floats
 from lattice_lm.errors import LatticeLMError, file_error
+from lattice_lm.messages import log
 from lattice_lm.models.neural import attention
 from lattice_lm.models.neural.checkpoint import load_checkpoint, quietly
 from lattice_lm.models.neural.engine import Engine, StringEngine, TreeEngine
 from lattice_lm.models.neural.products import cpu_has, replace_products
 from lattice_lm.models.neural.speller import Speller
 from lattice_lm.models.neural.tokens import MAX_WINDOW, ROOT, TokenTree
-
-log = logging.getLogger(__name__)
 
 _SMALL_MODEL = 20_000_000
 """With fewer weights than this, fewer bits save little time."""

@@ -4,9 +4,9 @@ import collections
 import math
 from typing import NamedTuple
 
+from lattice_lm.lattice.fst.paths import best_path, prefix_counts
 from lattice_lm.lattice.lattice import END_LABEL
-from lattice_lm.lattice.paths import best_path, prefix_counts
-from lattice_lm.models.neural.histories import Histories, History
+from lattice_lm.models.neural.histories import History, TokenHistories
 from lattice_lm.models.neural.posteriors import Posteriors
 from lattice_lm.models.neural.settings import TransformerSettings
 from lattice_lm.models.neural.tokens import Tokens
@@ -32,10 +32,10 @@ class _Flow(NamedTuple):
     """It is the one way on that a new history is sure to have."""
 
 
-class Search:
+class TransformerSearch:
     """The search of one lattice. After each `ask` an engine must answer the tree."""
 
-    def __init__(self, histories: Histories, settings: TransformerSettings) -> None:
+    def __init__(self, histories: TokenHistories, settings: TransformerSettings) -> None:
         self.histories, self._settings, lattice = histories, settings, histories.lattice
         self._posteriors = Posteriors(histories)
         self._budget = settings.budget * len(best_path(lattice))
@@ -70,7 +70,7 @@ class Search:
 class _Plan:
     """One walk through the states, carrying the posterior along. It changes nothing, so that it can be tried again."""
 
-    def __init__(self, histories: Histories, posteriors: Posteriors, threshold: float, is_first: bool) -> None:
+    def __init__(self, histories: TokenHistories, posteriors: Posteriors, threshold: float, is_first: bool) -> None:
         self._histories, self._posteriors, self._threshold = histories, posteriors, threshold
         self.new: list[History] = []
         self.tails: dict[tuple[int, Tokens], tuple[History, int]] = {}

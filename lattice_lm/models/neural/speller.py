@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from lattice_lm.models.neural.tokens import Tokens
+from lattice_lm.text.scripts import is_unspaced
 
 _ENDING_SHARES = {**dict.fromkeys(".?!。？！", 0.7), **dict.fromkeys(",;:，", 0.2)}
 """Roughly how often each mark is the end of an utterance."""
-_UNSPACED_SCRIPTS = ("CJK", "HIRAGANA", "KATAKANA", "THAI", "LAO", "KHMER", "MYANMAR", "IDEOGRAPHIC", "FULLWIDTH")
 _ANCHOR = "a"
 
 
@@ -26,10 +26,6 @@ def is_cased(words: Iterable[str]) -> bool:
     """Whether capitals mean something. Tags such as `<UNK>` do not count."""
     text = "".join(word for word in words if word[:1] not in "<[{")
     return text != text.lower() and text != text.upper()
-
-
-def _is_unspaced(text: str) -> bool:
-    return bool(text) and unicodedata.name(text[0], "").startswith(_UNSPACED_SCRIPTS)
 
 
 def _is_closed(text: str) -> bool:
@@ -61,7 +57,7 @@ class Speller:
         return tokens[len(self._anchor) :] if tokens[: len(self._anchor)] == self._anchor else self._encoded(text)
 
     def _word(self, word: str) -> Tokens:
-        return self.tokens(word if _is_unspaced(word) else f" {word}") or (self._boundary,)
+        return self.tokens(word if is_unspaced(word[:1]) else f" {word}") or (self._boundary,)
 
     def opening(self, prompt: str) -> tuple[Tokens, Tokens]:
         """Return what the model expects before any text, and the prompt. There is a token in one or the other."""
@@ -92,4 +88,4 @@ class Speller:
         tokens = tuple(token for reading in readings for token in reading.spellings[0])
         if not words or readings[-1].is_closed:
             return tokens
-        return tokens + (self.tokens("。") if _is_unspaced(words[-1]) else (next(iter(self.marks)),))
+        return tokens + (self.tokens("。") if is_unspaced(words[-1][:1]) else (next(iter(self.marks)),))

@@ -1,7 +1,6 @@
 """Turn ARPA files into n-gram models, and back."""
 
 import itertools
-import logging
 import math
 import os
 from pathlib import Path
@@ -11,13 +10,12 @@ import numpy as np
 from lattice_lm.errors import PathLike
 from lattice_lm.estimate.table import ABSENT, BackoffTable
 from lattice_lm.estimate.unpack import unpacked
-from lattice_lm.formats.arpa import Arpa, read_arpa, write_arpa
-from lattice_lm.formats.arpa_lines import Ngrams
+from lattice_lm.formats.arpa.files import Arpa, read_arpa, write_arpa
+from lattice_lm.formats.arpa.lines import Ngrams
+from lattice_lm.messages import log
 from lattice_lm.models.ngram.assemble import TableAssembler
-from lattice_lm.models.ngram.listing import list_ngrams
+from lattice_lm.models.ngram.enumeration import list_ngrams
 from lattice_lm.models.ngram.model import NgramModel
-
-log = logging.getLogger(__name__)
 
 _NATS = -math.log(10)
 """The cost of a log10 probability of 1."""

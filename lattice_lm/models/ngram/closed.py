@@ -1,19 +1,16 @@
 """Models without `<unk>`, which give a word that they lack the log10 probability −100, as KenLM does."""
 
-import logging
-
 import numpy as np
 
 from lattice_lm.arrays import Bools, Floats
 from lattice_lm.errors import excerpt
-from lattice_lm.estimate.table import NEVER_COST
+from lattice_lm.estimate.packed import NEVER_COST
+from lattice_lm.lattice.fst.paths import best_path
 from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.lattice.paths import best_path
+from lattice_lm.messages import log
 from lattice_lm.models.ngram.model import NgramModel
 from lattice_lm.models.protocol import LanguageModel
 from lattice_lm.text.vocabulary import UNKNOWN_ID
-
-log = logging.getLogger(__name__)
 
 
 def is_closed(model: LanguageModel) -> bool:

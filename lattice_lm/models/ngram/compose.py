@@ -6,7 +6,6 @@ That estimate is too high by a little for each word, so a token is held against 
 state and not against the whole lattice's. What is made is then cut down to a second beam by exact costs.
 """
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,8 @@ from lattice_lm.errors import LatticeLMError
 from lattice_lm.estimate.table import ABSENT
 from lattice_lm.jit import hot_kernel, kernel, leaf_kernel
 from lattice_lm.lattice.lattice import EPSILON_LABEL, Lattice
+from lattice_lm.messages import log
 from lattice_lm.models.ngram.histories import Histories, Lookup, fetch_step, new_histories, step_of, target_of
-
-log = logging.getLogger(__name__)
 
 MAX_EXPANDED_ARCS = 4_000_000
 

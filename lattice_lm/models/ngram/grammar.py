@@ -1,6 +1,5 @@
 """Export an n-gram model as an OpenFst grammar, laid out as Kaldi's `G.fst`."""
 
-import logging
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,18 +7,18 @@ import pynini
 
 from lattice_lm.arrays import Ints
 from lattice_lm.errors import PathLike, excerpt, file_error
-from lattice_lm.estimate.table import ABSENT, NEVER_COST, ROOT
+from lattice_lm.estimate.packed import NEVER_COST
+from lattice_lm.estimate.table import ABSENT, ROOT
 from lattice_lm.estimate.unpack import unpacked
 from lattice_lm.formats.words import read_symbols
 from lattice_lm.lattice.graph import Graph, graph_to_fst
 from lattice_lm.lattice.lattice import EPSILON
-from lattice_lm.models.ngram.listing import context_nodes, list_ngrams
+from lattice_lm.messages import log
+from lattice_lm.models.ngram.enumeration import context_nodes, list_ngrams
 from lattice_lm.models.ngram.model import NgramModel
 from lattice_lm.storage.reading import nfc
 from lattice_lm.storage.writing import write_binary
 from lattice_lm.text.vocabulary import END_ID, START_ID, UNKNOWN, UNKNOWN_ID
-
-log = logging.getLogger(__name__)
 
 BACKOFF = "#0"
 

@@ -1,7 +1,6 @@
 """Open a KenLM binary as an n-gram model. The table of a large one is made once, and kept in the cache."""
 
 import hashlib
-import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,14 +8,13 @@ from pathlib import Path
 
 from lattice_lm.errors import LatticeLMError, PathLike
 from lattice_lm.estimate.table import BackoffTable, table_arrays, table_from_arrays
-from lattice_lm.formats.arpa import Arpa
+from lattice_lm.formats.arpa.files import Arpa
 from lattice_lm.formats.kenlm.reader import read_kenlm
+from lattice_lm.messages import log
 from lattice_lm.models.ngram.arpa import arpa_table
 from lattice_lm.models.ngram.model import NgramModel
 from lattice_lm.storage.cache import cache_folder
 from lattice_lm.storage.container import Stored, read_container, write_container
-
-log = logging.getLogger(__name__)
 
 CACHED_BYTES = 1 << 22
 """A smaller file takes about a second at most."""

@@ -32,6 +32,10 @@ class NgramModel(LanguageModel):
     def __post_init__(self) -> None:
         self.knows = self.vocabulary.has  # type: ignore[method-assign, assignment]
 
+    @property
+    def guide(self) -> Self:
+        return self
+
     def weigh(self, lattice: Lattice) -> Weighting:
         return self.search(lattice, np.inf)
 

@@ -21,7 +21,7 @@ class Label(NamedTuple):
     """Whether the phrase has children yet to come: the primed label that binarization brings in."""
 
 
-class Steps(NamedTuple):
+class DerivationSteps(NamedTuple):
     """The moves of many sentences in a row. The null move before each shift is implied."""
 
     kind: Ints
@@ -35,13 +35,13 @@ def first_labels(treebank: Treebank) -> list[Label]:
     return [Label((START,)), *(Label((name,)) for name in treebank.labels), *partial]
 
 
-def derive(treebank: Treebank, labels: list[Label]) -> Steps:
+def derive(treebank: Treebank, labels: list[Label]) -> DerivationSteps:
     """Return the steps of every tree, adding to `labels` the chains that it lacks."""
     size = 2 * int((treebank.nodes.word != NONE).sum()) + len(treebank.nodes.label)
-    steps = Steps(np.empty(size, np.int8), np.empty(size, np.int32), np.empty(size, np.int32))
+    steps = DerivationSteps(np.empty(size, np.int8), np.empty(size, np.int32), np.empty(size, np.int32))
     to_partial = len(treebank.labels) - treebank.tag_count + 1
     size = _binarize(treebank.nodes, _complete_labels(treebank, labels), to_partial, steps)
-    return Steps(*(column[:size] for column in steps))
+    return DerivationSteps(*(column[:size] for column in steps))
 
 
 def _complete_labels(treebank: Treebank, labels: list[Label]) -> Ints:
@@ -66,7 +66,7 @@ def _complete_labels(treebank: Treebank, labels: list[Label]) -> Ints:
 
 
 @kernel
-def _binarize(nodes: Nodes, complete: Ints, to_partial: int, steps: Steps) -> int:
+def _binarize(nodes: Nodes, complete: Ints, to_partial: int, steps: DerivationSteps) -> int:
     """A head takes its right siblings, and then its left ones, nearest first. The root's children stay exposed."""
     phrases, left_children = np.empty(len(nodes.label), np.int32), np.empty(len(nodes.label), np.int32)
     size, depth = 0, -1

@@ -9,7 +9,7 @@ from lattice_lm.arrays import Bools, Ints
 from lattice_lm.estimate.counts import Events
 from lattice_lm.estimate.table import ABSENT
 from lattice_lm.jit import hot_kernel
-from lattice_lm.models.slm.derivation import Steps
+from lattice_lm.models.slm.derivation import DerivationSteps
 from lattice_lm.models.slm.heads import (
     BOTTOM,
     CONSTRUCTOR_CONTEXT,
@@ -34,7 +34,7 @@ class Moves(NamedTuple):
     label: Ints
 
 
-def seen_moves(derivations: Iterable[Steps], label_count: int) -> Moves:
+def seen_moves(derivations: Iterable[DerivationSteps], label_count: int) -> Moves:
     seen = np.zeros((FINISH + 1, label_count), bool)
     seen[NULL, BOTTOM] = True
     for steps in derivations:
@@ -46,7 +46,7 @@ def tag_moves(tag_count: int) -> Moves:
     return Moves(np.full(tag_count, SHIFT, np.int32), np.arange(1, tag_count + 1, dtype=np.int32))
 
 
-def predictor_events(steps: Steps, features: Ints, rare: Bools | None = None) -> Events:
+def predictor_events(steps: DerivationSteps, features: Ints, rare: Bools | None = None) -> Events:
     """The events of `rare` words are counted a second time, as `<unk>`."""
     wanted = steps.kind >= SHIFT
     contexts, words = _contexts(steps, wanted, features)[0], steps.word[wanted]
@@ -55,7 +55,7 @@ def predictor_events(steps: Steps, features: Ints, rare: Bools | None = None) ->
     return Events(np.vstack([contexts, contexts[again]]), np.append(words, np.full(again.sum(), UNKNOWN_ID, np.int32)))
 
 
-def tagger_events(steps: Steps, rare: Bools | None = None) -> Events:
+def tagger_events(steps: DerivationSteps, rare: Bools | None = None) -> Events:
     wanted = steps.kind == SHIFT
     contexts = np.column_stack([steps.word[wanted], _contexts(steps, wanted, feature_numbers(TAGGER_CONTEXT))[0]])
     tags = steps.label[wanted] - 1
@@ -66,7 +66,7 @@ def tagger_events(steps: Steps, rare: Bools | None = None) -> Events:
     return Events(np.vstack([contexts, unknown]), np.append(tags, tags[again]))
 
 
-def constructor_events(steps: Steps, moves: Moves) -> Events:
+def constructor_events(steps: DerivationSteps, moves: Moves) -> Events:
     """A null move comes before each word. Left out are the forced ones, and any move that `moves` lacks."""
     contexts, has_choice = _contexts(steps, np.ones(len(steps.kind), bool), feature_numbers(CONSTRUCTOR_CONTEXT))
     outcomes = move_numbers(steps, moves)
@@ -74,7 +74,7 @@ def constructor_events(steps: Steps, moves: Moves) -> Events:
     return Events(contexts[kept], outcomes[kept])
 
 
-def move_numbers(steps: Steps, moves: Moves) -> Ints:
+def move_numbers(steps: DerivationSteps, moves: Moves) -> Ints:
     """Return the constructor's outcome at each step, or `ABSENT` where `moves` lacks it."""
     number = np.full((FINISH + 1, max(moves.label.max(), steps.label.max()) + 1), ABSENT, np.int32)
     number[moves.kind, moves.label] = np.arange(len(moves.kind))
@@ -82,7 +82,7 @@ def move_numbers(steps: Steps, moves: Moves) -> Ints:
     return number[steps.kind, steps.label]
 
 
-def _contexts(steps: Steps, wanted: Bools, features: Ints) -> tuple[Ints, Bools]:
+def _contexts(steps: DerivationSteps, wanted: Bools, features: Ints) -> tuple[Ints, Bools]:
     """Return the context before each wanted step, and whether the constructor had a choice there."""
     longest = np.diff(np.flatnonzero(steps.kind == FINISH), prepend=-1).max()
     contexts, has_choice = np.empty((wanted.sum(), len(features)), np.int32), np.empty(wanted.sum(), bool)
@@ -91,7 +91,9 @@ def _contexts(steps: Steps, wanted: Bools, features: Ints) -> tuple[Ints, Bools]
 
 
 @hot_kernel
-def _replay(steps: Steps, wanted: Bools, features: Ints, heads: Heads, contexts: Ints, has_choice: Bools) -> None:
+def _replay(
+    steps: DerivationSteps, wanted: Bools, features: Ints, heads: Heads, contexts: Ints, has_choice: Bools
+) -> None:
     top, row = BOTTOM, 0
     for step in range(len(wanted)):
         if wanted[step]:

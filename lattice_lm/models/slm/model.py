@@ -17,7 +17,7 @@ from lattice_lm.models.slm.components import new_chooser, new_predictor
 from lattice_lm.models.slm.derivation import Label, parse_tree
 from lattice_lm.models.slm.events import Moves, tag_moves
 from lattice_lm.models.slm.heads import CONSTRUCTOR_CONTEXT, TAGGER_CONTEXT, empty_heads, feature_numbers
-from lattice_lm.models.slm.search import MAX_FINISHED, Arena, Search, new_arena, run_search
+from lattice_lm.models.slm.search import MAX_FINISHED, SlmArena, SlmSearch, new_arena, run_search
 from lattice_lm.models.walk import (
     FALLBACK_ORDER,
     OUT_OF_ROOM,
@@ -78,7 +78,7 @@ class StructuredModel(LeftToRightParser):
     settings: SearchSettings = field(default_factory=SearchSettings)
 
     def __post_init__(self) -> None:
-        self.background = NgramModel(self.vocabulary, FALLBACK_ORDER, self.fallback)
+        self.guide = NgramModel(self.vocabulary, FALLBACK_ORDER, self.fallback)
         self._heads = empty_heads(_FIRST_HEADS)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -90,7 +90,7 @@ class StructuredModel(LeftToRightParser):
         best = self._walk(sentence_route(tokens, self.fallback, self.settings), self._whole_search)[0].best
         return parse_tree(self._heads, best, [self.vocabulary.words[token] for token in tokens.tolist()], self.labels)
 
-    def packed_parses(self, tokens: Ints) -> Arena:
+    def packed_parses(self, tokens: Ints) -> SlmArena:
         """Search a sentence, and return the memory with every move that was made. It holds until the next search."""
         route, room = sentence_route(tokens, self.fallback, self.settings), _MOVES_PER_WORD * (len(tokens) + 1)
         while (arena := self._walk(route, self._whole_search, room)[1]).tally["moves"][0] == room:
@@ -104,7 +104,7 @@ class StructuredModel(LeftToRightParser):
         cost, boundary = _mean_cost([one.cost for one in each]), _mean_cost([one.boundary for one in each])
         return each[0]._replace(cost=cost, boundary=boundary)
 
-    def _walk(self, route: Route, search: Search, most_moves: int = 0) -> tuple[Walked, Arena]:
+    def _walk(self, route: Route, search: SlmSearch, most_moves: int = 0) -> tuple[Walked, SlmArena]:
         while True:
             arena = new_arena(self._heads, len(route.ends_word), most_moves)
             walked = run_search(route, search._replace(arena=arena))
@@ -120,20 +120,20 @@ class StructuredModel(LeftToRightParser):
         return self.components if trees is None else Components(*first_trees(self.components, trees))
 
     @cached_property
-    def _whole_search(self) -> Search:
+    def _whole_search(self) -> SlmSearch:
         return self._new_search(self._chosen, _MEMO_BITS)
 
     @cached_property
-    def _separate_searches(self) -> list[Search]:
+    def _separate_searches(self) -> list[SlmSearch]:
         count = max(1, *(len(component.forest.trees) for component in self._chosen))
         triples = [Components(*(with_trees(part, tree, tree + 1) for part in self._chosen)) for tree in range(count)]
         return [
             self._new_search(triple, max(_MEMO_BITS + 3 - count.bit_length(), _LEAST_MEMO_BITS)) for triple in triples
         ]
 
-    def _new_search(self, components: Components, memo_bits: int) -> Search:
+    def _new_search(self, components: Components, memo_bits: int) -> SlmSearch:
         beam, slots = self.settings.beam, 1 << memo_bits
-        return Search(
+        return SlmSearch(
             new_arena(self._heads[:0], 0),
             new_predictor(components.predictor, len(self.context), MAX_FINISHED, slots),
             new_chooser(components.tagger, tag_moves(self.tag_count), 1 + len(TAGGER_CONTEXT), beam, slots),

@@ -13,7 +13,7 @@ from lattice_lm.arrays import Bools, Floats, Ints
 from lattice_lm.estimate.counts import Events
 from lattice_lm.estimate.expected import ExpectedEvents
 from lattice_lm.jit import kernel
-from lattice_lm.models.slm.derivation import Steps
+from lattice_lm.models.slm.derivation import DerivationSteps
 from lattice_lm.models.slm.events import move_numbers
 from lattice_lm.models.slm.heads import (
     ADJOIN_LEFT,
@@ -29,7 +29,7 @@ from lattice_lm.models.slm.heads import (
     legal_kinds,
 )
 from lattice_lm.models.slm.model import StructuredModel
-from lattice_lm.models.slm.search import MOVE, Arena
+from lattice_lm.models.slm.search import MOVE, SlmArena
 from lattice_lm.text.vocabulary import END_ID, UNKNOWN_ID
 
 LEAST_POSTERIOR = 0.005
@@ -37,7 +37,7 @@ LEAST_POSTERIOR = 0.005
 
 
 class _LikelySteps(NamedTuple):
-    steps: Steps
+    steps: DerivationSteps
     position: Ints
     """How many words came before."""
     features: Ints
@@ -46,7 +46,7 @@ class _LikelySteps(NamedTuple):
     posterior: Floats
 
 
-def _with_ends(arena: Arena) -> NDArray[Any]:
+def _with_ends(arena: SlmArena) -> NDArray[Any]:
     """Return the moves, and after them one for each parse that takes in `</s>`. These lead to `BOTTOM`."""
     tally = arena.tally[0]
     finished = arena.finished[: tally["finished"]]
@@ -73,7 +73,7 @@ def _posteriors(moves: NDArray[Any], head_count: int) -> Floats:
 def _likely_steps(heads: Heads, moves: NDArray[Any], posterior: Floats, words: Ints, least: float) -> _LikelySteps:
     """Also put `words` in the heads, where the search had `<unk>` for those that the model has yet to learn."""
     size, row, taken = (posterior >= least).sum(), 0, np.zeros(len(heads), np.int32)
-    steps = Steps(np.empty(size, np.int8), np.empty(size, np.int32), np.empty(size, np.int32))
+    steps = DerivationSteps(np.empty(size, np.int8), np.empty(size, np.int32), np.empty(size, np.int32))
     features = np.arange(len(FEATURES))
     position, contexts = np.empty(size, np.int32), np.empty((size, len(features)), np.int32)
     has_choice = np.empty(size, np.bool_)
@@ -128,5 +128,5 @@ def expected_events(
     return (
         events(predicted, model.context, next_word),
         events(tagged, TAGGER_CONTEXT, label[tagged] - 1, tagged_word),
-        events(chosen, CONSTRUCTOR_CONTEXT, move_numbers(Steps(kind, label, word), model.moves)[chosen]),
+        events(chosen, CONSTRUCTOR_CONTEXT, move_numbers(DerivationSteps(kind, label, word), model.moves)[chosen]),
     )

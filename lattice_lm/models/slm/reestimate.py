@@ -1,7 +1,6 @@
 """Re-estimate the structured language model by EM on text with no trees (Chelba and Jelinek 2000)."""
 
 import functools
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,6 +14,7 @@ from lattice_lm.estimate.expected import ExpectedEvents, expected_kneser_ney
 from lattice_lm.estimate.forest.lookup import empty_forest
 from lattice_lm.estimate.forest.train import Growth
 from lattice_lm.estimate.kneser_ney import Smoothing, kneser_ney
+from lattice_lm.messages import log
 from lattice_lm.models.ngram.events import ngram_events
 from lattice_lm.models.parser import TrainingTrees
 from lattice_lm.models.slm.derivation import derive
@@ -28,8 +28,6 @@ from lattice_lm.parallel import ordered_map
 from lattice_lm.syntax.clitics import Bridge
 from lattice_lm.text.corpus import read_sentences
 from lattice_lm.text.vocabulary import END_ID, START_ID, UNKNOWN_ID, Vocabulary
-
-log = logging.getLogger(__name__)
 
 _BATCH = 500
 

@@ -30,7 +30,7 @@ MOVE = np.dtype([("source", "<i4"), ("target", "<i4"), ("kind", "<i4"), ("label"
 _FINISHED = np.dtype([("top", "<i4"), ("group", "<i4"), ("mass", "<f8")])
 
 
-class Arena(NamedTuple):
+class SlmArena(NamedTuple):
     """The memory of one walk at a time."""
 
     heads: Heads
@@ -46,8 +46,8 @@ class Arena(NamedTuple):
     """The moves made, as far as there is room. They are the packed forest that re-estimation counts."""
 
 
-class Search(NamedTuple):
-    arena: Arena
+class SlmSearch(NamedTuple):
+    arena: SlmArena
     predictor: Predictor
     tagger: Chooser
     constructor: Chooser
@@ -58,15 +58,15 @@ class Search(NamedTuple):
     width: int
 
 
-def new_arena(heads: Heads, longest_path: int, most_moves: int = 0) -> Arena:
+def new_arena(heads: Heads, longest_path: int, most_moves: int = 0) -> SlmArena:
     stacks, buckets = np.full(2 * longest_path + 2, _NONE, np.int32), np.full(_BUCKETS, _NONE, np.int32)
     tally = np.array([(BOTTOM + 1, 0, 0, 0, 0, 0.0)], _TALLY)
     finished, (mass, probability) = np.empty(MAX_FINISHED, _FINISHED), np.empty((2, MAX_FINISHED))
-    return Arena(heads, tally, stacks, buckets, finished, mass, probability, np.empty(most_moves, MOVE))
+    return SlmArena(heads, tally, stacks, buckets, finished, mass, probability, np.empty(most_moves, MOVE))
 
 
 @inline_kernel
-def _record(arena: Arena, source: int, target: int, kind: int, label: int, mass: float) -> None:
+def _record(arena: SlmArena, source: int, target: int, kind: int, label: int, mass: float) -> None:
     tally = arena.tally[0]
     if tally.moves < len(arena.moves):
         move = arena.moves[tally.moves]
@@ -83,7 +83,7 @@ def _push(heads: Heads, stacks: Ints, top: int) -> int:
 
 
 @hot_kernel
-def _build(arena: Arena, top: int, kind: int, label: int, mass: float) -> int:
+def _build(arena: SlmArena, top: int, kind: int, label: int, mass: float) -> int:
     """Make a move, and return the stack that it leads to.
 
     Parses that come to the same exposed heads have the same future, so they become one, with the sum of their
@@ -127,7 +127,7 @@ def _stack_floor(heads: Heads, first: int, width: int) -> float:
 
 @hot_kernel
 def _construct(
-    arena: Arena, constructor: Chooser, moves: Moves, features: Ints, top: int, floor: float, lowest: int
+    arena: SlmArena, constructor: Chooser, moves: Moves, features: Ints, top: int, floor: float, lowest: int
 ) -> int:
     """Make each move of one parse that keeps it above `floor` (equation 9). Return the lowest stack now in use."""
     heads, tally = arena.heads, arena.tally[0]
@@ -147,7 +147,7 @@ def _construct(
 
 
 @hot_kernel
-def _group(arena: Arena, predictor: Predictor, features: Ints) -> None:
+def _group(arena: SlmArena, predictor: Predictor, features: Ints) -> None:
     tally = arena.tally[0]
     tally.groups, tally.mass = 0, 0.0
     for parse in arena.finished[: tally.finished]:
@@ -161,7 +161,7 @@ def _group(arena: Arena, predictor: Predictor, features: Ints) -> None:
 
 
 @hot_kernel
-def _enter(search: Search, parses: Parses, count: int) -> bool:
+def _enter(search: SlmSearch, parses: Parses, count: int) -> bool:
     arena, constructor = search.arena, search.constructor
     heads, tally = arena.heads, arena.tally[0]
     tally.first_new, tally.finished = tally.heads, 0
@@ -186,7 +186,7 @@ def _enter(search: Search, parses: Parses, count: int) -> bool:
 
 
 @hot_kernel
-def _word_cost(arena: Arena, predictor: Predictor, word: int) -> float:
+def _word_cost(arena: SlmArena, predictor: Predictor, word: int) -> float:
     """Equation 10."""
     tally, total = arena.tally[0], 0.0
     predict(predictor, tally.groups, word, arena.group_probability)
@@ -196,12 +196,12 @@ def _word_cost(arena: Arena, predictor: Predictor, word: int) -> float:
 
 
 @hot_kernel
-def _price(search: Search, parses: Parses, count: int, word: int) -> float:
+def _price(search: SlmSearch, parses: Parses, count: int, word: int) -> float:
     return _word_cost(search.arena, search.predictor, word)
 
 
 @hot_kernel
-def _tag(arena: Arena, tagger: Chooser, features: Ints, word: int, successors: Parses) -> int:
+def _tag(arena: SlmArena, tagger: Chooser, features: Ints, word: int, successors: Parses) -> int:
     """Shift `word` onto each finished parse with each tag that keeps it in the beam (equation 8)."""
     heads, tally, likeliest, found, floor = arena.heads, arena.tally[0], 0, 0, 0.0
     finished, probability = arena.finished[: tally.finished], arena.group_probability
@@ -235,12 +235,12 @@ def _tag(arena: Arena, tagger: Chooser, features: Ints, word: int, successors: P
 
 
 @hot_kernel
-def _advance(search: Search, parses: Parses, count: int, word: int, successors: Parses) -> tuple[float, int]:
+def _advance(search: SlmSearch, parses: Parses, count: int, word: int, successors: Parses) -> tuple[float, int]:
     cost = _word_cost(search.arena, search.predictor, word)
     return cost, _tag(search.arena, search.tagger, search.tagger_features, word, successors)
 
 
 @kernel
-def run_search(route: Route, search: Search) -> Walked:
+def run_search(route: Route, search: SlmSearch) -> Walked:
     """`Walked.best` is the top head of the likeliest parse that the sentence can end after."""
     return walk(route, search, BOTTOM, _enter, _price, _advance)

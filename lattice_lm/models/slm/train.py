@@ -11,7 +11,7 @@ from lattice_lm.estimate.forest.train import Growth
 from lattice_lm.estimate.kneser_ney import Smoothing
 from lattice_lm.estimate.tally import Tally
 from lattice_lm.models.parser import TrainingTrees
-from lattice_lm.models.slm.derivation import Steps, derive, first_labels
+from lattice_lm.models.slm.derivation import DerivationSteps, derive, first_labels
 from lattice_lm.models.slm.events import constructor_events, predictor_events, seen_moves, tagger_events
 from lattice_lm.models.slm.heads import PREDICTOR_CONTEXT, feature_numbers
 from lattice_lm.models.slm.model import Components, StructuredModel
@@ -60,7 +60,7 @@ def train_slm(trees: TrainingTrees, settings: TrainingSettings, growth: Growth |
     moves = seen_moves([*steps, heldout] if heldout and forests.pool_heldout else steps, len(labels))
     features = feature_numbers(settings.context)
 
-    def train(name: str, events: Callable[[Steps, Bools | None], Events], outcomes: int) -> Estimator:
+    def train(name: str, events: Callable[[DerivationSteps, Bools | None], Events], outcomes: int) -> Estimator:
         held, own = None if heldout is None else events(heldout, None), settings.growth_of(name, forests)
         tally = Tally((events(part, rare) for part in steps), trees.spill)
         return train_estimator(tally, outcomes, settings.smoothing(name), held, own)

@@ -1,6 +1,5 @@
 """The top-down parser as a language model."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -11,6 +10,7 @@ from lattice_lm.arrays import Ints
 from lattice_lm.errors import LatticeLMError, PathLike
 from lattice_lm.estimate.estimator import estimator_arrays, estimator_from_arrays
 from lattice_lm.estimate.table import ABSENT, EVENT, NODE, BackoffTable, table_arrays, table_from_arrays
+from lattice_lm.messages import log
 from lattice_lm.models.left_to_right import LeftToRightParser
 from lattice_lm.models.ngram.model import NgramModel
 from lattice_lm.models.topdown.arena import NO_STEP, SCRATCH_FRAMES, new_agenda, new_arena
@@ -18,7 +18,7 @@ from lattice_lm.models.topdown.derivation import derived_tree
 from lattice_lm.models.topdown.frames import Grammar, deciding_columns, make_grammar
 from lattice_lm.models.topdown.lookahead import LookAhead
 from lattice_lm.models.topdown.probabilities import Tables, WordForest, move_model, word_model
-from lattice_lm.models.topdown.search import Search, walk_route
+from lattice_lm.models.topdown.search import TopDownSearch, walk_route
 from lattice_lm.models.walk import (
     FALLBACK_ORDER,
     OUT_OF_ROOM,
@@ -32,8 +32,6 @@ from lattice_lm.storage.container import Arrays, Stored, nest, unnest
 from lattice_lm.storage.settings import updated
 from lattice_lm.syntax.tree import Tree
 from lattice_lm.text.vocabulary import Vocabulary
-
-log = logging.getLogger(__name__)
 
 _FIRST_ROOM = 1 << 18
 MAX_FRAMES = 1 << 23
@@ -63,8 +61,8 @@ class TopDownModel(LeftToRightParser):
     def __post_init__(self) -> None:
         columns = np.concatenate([self.moves.columns, self.words.columns, self.forest.columns], axis=None)
         self._deciding = deciding_columns(columns[columns != ABSENT].tolist())
-        self.background = NgramModel(self.vocabulary, FALLBACK_ORDER, self.ngram)
-        self._search = Search(
+        self.guide = NgramModel(self.vocabulary, FALLBACK_ORDER, self.ngram)
+        self._search = TopDownSearch(
             self.grammar,
             move_model(self.moves, self.grammar),
             word_model(self.words, self.forest),

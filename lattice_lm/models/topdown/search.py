@@ -43,7 +43,7 @@ _CLITIC_BEAM = 4.0
 _LEAST_CLITIC_MERIT = 3e-4
 
 
-class Search(NamedTuple):
+class TopDownSearch(NamedTuple):
     grammar: Grammar
     moves: MoveModel
     words: WordModel
@@ -67,7 +67,7 @@ class _Progress(NamedTuple):
 
 
 @inline_kernel
-def _begin(search: Search, parses: Parses, count: int, word: int, bound: float) -> tuple[int, float]:
+def _begin(search: TopDownSearch, parses: Parses, count: int, word: int, bound: float) -> tuple[int, float]:
     """Put the parses on the agenda. Return its size, and the word's greatest P(word | tag)."""
     ahead, arena, grammar = search.ahead, search.arena, search.grammar
     ceiling, size = 0.0, 0
@@ -88,7 +88,7 @@ def _begin(search: Search, parses: Parses, count: int, word: int, bound: float) 
 
 
 @inline_kernel
-def _take(search: Search, frame: int, mass: float, tag: int, chance: float, word: int, found: int) -> int:
+def _take(search: TopDownSearch, frame: int, mass: float, tag: int, chance: float, word: int, found: int) -> int:
     """Add the parse that takes the word in, and return how many there are. All complete parses are one."""
     arena = search.arena
     new = arena.used[0].scratch
@@ -102,7 +102,7 @@ def _take(search: Search, frame: int, mass: float, tag: int, chance: float, word
 
 @inline_kernel
 def _expand(
-    search: Search, frame: int, mass: float, word: int, ceiling: float, ratio: float, progress: _Progress
+    search: TopDownSearch, frame: int, mass: float, word: int, ceiling: float, ratio: float, progress: _Progress
 ) -> _Progress:
     """Try every move from a frame. `ratio` is the beam as a probability."""
     grammar, ahead, arena, frames = search.grammar, search.ahead, search.arena, search.arena.frames
@@ -143,7 +143,9 @@ def _expand(
 
 
 @hot_kernel
-def _take_in(search: Search, parses: Parses, count: int, word: int, beam: float, bound: float) -> tuple[float, int]:
+def _take_in(
+    search: TopDownSearch, parses: Parses, count: int, word: int, beam: float, bound: float
+) -> tuple[float, int]:
     """Fill `search.found` with frames and probabilities. Return their sum, equation 7's numerator, and their number."""
     arena, agenda, ratio = search.arena, search.agenda, np.exp(-beam)
     size, ceiling = _begin(search, parses, count, word, bound)
@@ -168,18 +170,18 @@ def _take_in(search: Search, parses: Parses, count: int, word: int, beam: float,
 
 
 @hot_kernel
-def _enter(search: Search, parses: Parses, count: int) -> bool:
+def _enter(search: TopDownSearch, parses: Parses, count: int) -> bool:
     return True
 
 
 @hot_kernel
-def _price(search: Search, parses: Parses, count: int, clitic: int) -> float:
+def _price(search: TopDownSearch, parses: Parses, count: int, clitic: int) -> float:
     """Only 1 − P is used, so a rough search is enough, and most states need none."""
     return -np.log(_take_in(search, parses, count, clitic, min(search.beam, _CLITIC_BEAM), _LEAST_CLITIC_MERIT)[0])
 
 
 @hot_kernel
-def _advance(search: Search, parses: Parses, count: int, word: int, successors: Parses) -> tuple[float, int]:
+def _advance(search: TopDownSearch, parses: Parses, count: int, word: int, successors: Parses) -> tuple[float, int]:
     arena, used, kept = search.arena, search.arena.used[0], 0
     total, found = _take_in(search, parses, count, word, search.beam, 0.0)
     if used.kept + used.scratch > len(arena.notes) or 0 < len(arena.steps) < used.steps + count:
@@ -201,7 +203,7 @@ def _advance(search: Search, parses: Parses, count: int, word: int, successors: 
 
 
 @kernel
-def walk_route(route: Route, search: Search) -> Walked:
+def walk_route(route: Route, search: TopDownSearch) -> Walked:
     arena = search.arena
     arena.used[0].scratch, arena.used[0].kept, arena.used[0].steps = 0, SCRATCH_FRAMES, 0
     start_frame(search.grammar, arena.frames, 0)

@@ -1,0 +1,1 @@
+"""From a weighted lattice to words."""

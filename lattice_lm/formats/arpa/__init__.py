@@ -1,0 +1,1 @@
+"""ARPA n-gram files."""

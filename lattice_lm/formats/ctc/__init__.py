@@ -1,0 +1,1 @@
+"""A CTC model's emissions and tokens."""

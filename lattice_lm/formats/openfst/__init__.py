@@ -1,0 +1,1 @@
+"""OpenFst's files, and Kaldi's arc types in them."""

@@ -1,0 +1,1 @@
+"""The lattices of HTK and Sphinx."""

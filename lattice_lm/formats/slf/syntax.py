@@ -1,0 +1,252 @@
+"""The syntax of HTK's Standard Lattice Format: lines of `name=value` fields, read into columns."""
+
+import enum
+import functools
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lattice_lm.errors import LatticeLMError, PathLike, excerpt, file_error
+from lattice_lm.formats.entries import parse_index, parse_number
+from lattice_lm.storage.reading import legacy_encoding, numbered_lines
+from lattice_lm.storage.twins import compiled_twins
+
+Columns = dict[str, NDArray[Any]]
+"""A column for each field that some line has. Where a line lacks it, a number is NaN.
+
+Words are places in a list, whose first entry is the empty word of the lines that lack one."""
+
+BODY_LINE = re.compile(r"^[ \t]*[IJ]=", re.M)
+EXTRA_SCORES = ("ds", *(f"x{number}" for number in range(1, 10)))
+"""SRILM's duration score, and those that it leaves to its users."""
+
+_QUOTED = r""""(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'"""
+_FIELD = re.compile(rf"([^ \t=]++)=((?:{_QUOTED})(?![^ \t])|(?:[^ \t\\]|\\.?)*+)|([^ \t]+)")
+_IS_QUOTED = re.compile(_QUOTED).fullmatch
+_ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.)", re.S)
+_SRILM_ESCAPE = re.compile(rb"\\(0[0-7]{1,11}|[ \\\"'0-9])")
+_FILLER = re.compile(rb"(?:[ \t]*+(?:#.*|\.)?\n)++")
+_HEADER_NAMES = {"U": "UTTERANCE", "S": "SUBLAT", "V": "VERSION", "NODES": "N", "LINKS": "L"}
+_SHARED = {"W": "W", "WORD": "W", "a": "a", "acoustic": "a", "r": "r"} | {name: name for name in EXTRA_SCORES}
+_NAMES = {
+    "I": _SHARED | {"I": "I", "t": "t", "time": "t", "L": "L"},
+    "J": _SHARED | {"S": "S", "START": "S", "E": "E", "END": "E", "l": "l", "language": "l", "n": "n", "ngram": "n"},
+}
+_NO_SCORES = {"J", "v", "var", "d", "div", "s", "states", "p"}
+"""A link's number, the pronunciation, its phones and states, and the posterior, which follows from the scores."""
+_REQUIRED = {"I": ("I",), "J": ("S", "E")}
+_TYPES = {"I": "i8", "S": "i8", "E": "i8", "W": "O", "L": "O"} | dict.fromkeys([*"talnrp", *EXTRA_SCORES], "f8")
+_UNKNOWN = "?"
+"""Begins the name of the column of a field that we do not know, which is kept as text."""
+
+
+class Dialect(enum.Enum):
+    HTK = enum.auto()
+    SRILM = enum.auto()
+    SPHINX3 = enum.auto()
+    POCKETSPHINX = enum.auto()
+    """And Sphinx4."""
+
+
+SPHINXES = (Dialect.SPHINX3, Dialect.POCKETSPHINX)
+
+
+class Body(NamedTuple):
+    nodes: Columns
+    links: Columns
+    words: list[str]
+    """Still quoted."""
+
+
+class Field(NamedTuple):
+    value: str
+    line: int
+
+
+def unquote(value: str) -> str:
+    """Undo HTK's quotes and escapes. Other tools escape nothing, so a quote that is not closed is a letter."""
+    if value[:1] in "\"'" and len(value) > 2 and _IS_QUOTED(value):
+        value = value[1:-1]
+    return _unescaped(value, _ESCAPE)
+
+
+def srilm_unquote(value: str) -> str:
+    """SRILM never encloses a word. With `-htk-quotes` it escapes, and a byte may then take twelve octal digits."""
+    return _unescaped(value, _SRILM_ESCAPE)
+
+
+def _unescaped(value: str, escapes: re.Pattern[bytes]) -> str:
+    if "\\" not in value:
+        return value
+    data = escapes.sub(lambda found: bytes([int(found[1], 8) % 256]) if len(found[1]) > 1 else found[1], value.encode())
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode(legacy_encoding.get() or "utf-8")
+
+
+def quote(word: str) -> str:
+    escaped = word.replace("\\", "\\\\")
+    return "\\" + escaped if escaped[0] in "\"'" else escaped
+
+
+def _fields(line: str, path: PathLike, number: int) -> list[tuple[str, str]]:
+    fields = _FIELD.findall(line)
+    if any(stray for _, _, stray in fields):
+        stray = next(stray for _, _, stray in fields if stray)
+        cause = "binary SLF is not read" if "~" in stray else "expected name=value"
+        raise file_error(path, f"{cause}: {excerpt(stray)}", number)
+    return [(name, value) for name, value, _ in fields]
+
+
+def _lines(text: str, first_line: int) -> Iterator[tuple[int, str]]:
+    return ((number, line) for number, line in numbered_lines(iter([(first_line, text)])) if line[0] != "#")
+
+
+def body_start(text: str) -> int:
+    return match.start() if (match := BODY_LINE.search(text)) else len(text)
+
+
+def parse_header(text: str) -> dict[str, Field]:
+    """Return the fields before the first node or link, with lines counted from 0. A path may hold spaces."""
+    return _header(text[: body_start(text)])
+
+
+@functools.lru_cache(1)
+def _header(text: str) -> dict[str, Field]:
+    return {
+        _HEADER_NAMES.get(name, name): Field(value, number)
+        for number, line in _lines(text, 0)
+        for name, value, _ in _FIELD.findall(line)
+        if name
+    }
+
+
+def dialect_of(text: str, header: dict[str, Field]) -> Dialect:
+    comments = " ".join(text[: body_start(text)].split())
+    is_sphinx4 = [header[name].value for name in ("base", "start", "end") if name in header] == ["1.0001", "0", "1"]
+    if is_sphinx4 or "generated by PocketSphinx" in comments:
+        return Dialect.POCKETSPHINX
+    if "by Sphinx" in comments:
+        return Dialect.SPHINX3
+    return Dialect.SRILM if "generated by SRILM" in comments else Dialect.HTK
+
+
+class SlfText:
+    """One lattice's text, with what is needed to name the line of a fault in it."""
+
+    def __init__(self, text: str, path: PathLike, first_line: int) -> None:
+        self.text, self.path, self.first_line = text, path, first_line
+        self.header = parse_header(text)
+        self.dialect = dialect_of(text, self.header)
+
+    def error(self, cause: str, line: int | None = None) -> LatticeLMError:
+        whole = None if self.first_line == 1 else self.first_line
+        return file_error(self.path, cause, whole if line is None else self.first_line + line)
+
+    def number(self, name: str, default: float) -> float:
+        if name not in self.header:
+            return default
+        value, line = self.header[name]
+        number = parse_number(value, f"{name}=", self.path, self.first_line + line)
+        if abs(number) > 1e6:
+            raise self.error(f"{name}={value} is not a usable number", line)
+        return number
+
+    def index(self, name: str) -> int:
+        value, line = self.header[name]
+        return parse_index(value, f"{name}=", self.path, self.first_line + line)
+
+
+def parse_body(slf: SlfText, posteriors: bool = False) -> Body:
+    begin = body_start(slf.text)
+    regular = compiled_twins.get() and _regular_body(slf, begin, posteriors)
+    return regular or _any_body(slf.text[begin:], slf.path, slf.first_line + slf.text.count("\n", 0, begin), posteriors)
+
+
+@functools.lru_cache(16)
+def _layout(names: tuple[str, ...], kind: str, posteriors: bool) -> tuple[list[str | None], tuple[int, ...]] | None:
+    """Return the column of each field of a line, and how the compiled reader is to take it."""
+    from lattice_lm.formats.slf.compiled import INDEX, NUMBER, SKIPPED, WORD
+
+    columns = [_column_of(name, kind, posteriors) for name in names]
+    if names[:1] != (kind,) or not all(names) or not all(name in columns for name in _REQUIRED[kind]):
+        return None
+    kinds = {"i8": INDEX, "f8": NUMBER}
+    return columns, tuple(WORD if name == "W" else kinds.get(_TYPES.get(name or "", ""), SKIPPED) for name in columns)
+
+
+def _regular_body(slf: SlfText, begin: int, posteriors: bool) -> Body | None:
+    """Read what programs write: the nodes, then the links, each with the same fields throughout."""
+    from lattice_lm.formats.slf.compiled import read_lines
+
+    data, parts, words = slf.text[begin:].encode(), [], {"": 0}
+    at = 0
+    for kind, count in (("I", slf.index("N")), ("J", slf.index("L"))):
+        names = tuple(name for name, _, _ in _FIELD.findall(data[at : data.find(b"\n", at)].decode()))
+        if not data.endswith(b"\n") or (layout := _layout(names, kind, posteriors)) is None:
+            return None
+        if (lines := read_lines(data, at, names, layout[1], min(count, len(data) // 4))) is None:
+            return None
+        columns = {name: values for name, values in zip(layout[0], lines.values, strict=True) if name}
+        columns |= {name: columns[name].astype(np.int64) for name in _REQUIRED[kind]}
+        if "W" in columns:
+            words |= zip(list(itertools.filterfalse(words.__contains__, lines.words)), itertools.count(len(words)))
+            places = np.fromiter(map(words.__getitem__, lines.words), int)
+            columns["W"] = places[columns["W"].astype(int)]
+        parts.append(columns)
+        at = filler.end() if (filler := _FILLER.match(data, lines.end)) else lines.end
+    return Body(parts[0], parts[1], list(words)) if at == len(data) else None
+
+
+def _any_body(text: str, path: PathLike, first_line: int, posteriors: bool = False) -> Body:
+    """Read line by line. This is many times slower, and it is what finds the line of a fault."""
+    rows: dict[str, list[dict[str, Any]]] = {"I": [], "J": []}
+    for number, line in _lines(text, first_line):
+        if line == ".":
+            continue
+        fields = _fields(line, path, number)
+        if (kind := fields[0][0]) not in rows:
+            raise file_error(path, f"expected a node (I=) or a link (J=), not {excerpt(line)}", number)
+        row: dict[str, Any] = {}
+        for written, value in fields:
+            if (name := _column_of(written, kind, posteriors)) is None:
+                continue
+            parse = {"i8": parse_index, "f8": parse_number}.get(_TYPES.get(name, "O"))
+            row[name] = parse(value, f"{written}=", path, number) if parse else value
+        if missing := [name for name in _REQUIRED[kind] if name not in row]:
+            raise file_error(path, f"the link has no {missing[0]}= field; is the file truncated?", number)
+        rows[kind].append(row)
+    parts, words = [_columns(rows[kind], kind) for kind in "IJ"], {"": 0}
+    for columns in parts:
+        if "W" in columns:
+            columns["W"] = np.array([words.setdefault(word, len(words)) for word in columns["W"].tolist()])
+    return Body(parts[0], parts[1], list(words))
+
+
+def _columns(rows: list[dict[str, Any]], kind: str) -> Columns:
+    types = {name: _TYPES.get(name, "O") for name in sorted(set(_REQUIRED[kind]).union(*rows))}
+    return {
+        name: np.array([row.get(name, "" if dtype == "O" else math.nan) for row in rows], dtype)
+        for name, dtype in types.items()
+    }
+
+
+def _column_of(field: str, kind: str, posteriors: bool) -> str | None:
+    if posteriors and field == "p":
+        return field
+    return None if field in _NO_SCORES else _NAMES[kind].get(field, _UNKNOWN + field)
+
+
+def unknown_fields(columns: Columns) -> list[str]:
+    return [name[1:] for name in columns if name.startswith(_UNKNOWN)]
+
+
+def line_of(text: str, kind: str, index: int) -> int:
+    """Return the line, counted from 0, of the node (`I`) or link (`J`) that is at `index` in its columns."""
+    return [number for number, line in _lines(text, 0) if line.startswith(f"{kind}=")][index]

@@ -1,0 +1,1 @@
+"""Recognisers that we run ourselves."""

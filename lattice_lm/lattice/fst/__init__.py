@@ -1,0 +1,1 @@
+"""A lattice as an FST, and the paths through it."""

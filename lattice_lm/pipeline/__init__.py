@@ -1,1 +1,0 @@
-"""Stages run over many utterances."""

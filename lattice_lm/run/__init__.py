@@ -1,0 +1,1 @@
+"""Run work over many utterances, and write what comes of it."""
