@@ -9,13 +9,13 @@ Warnings = list[tuple[str, str]]
 """Each one's format string, by which repeats are counted, and its text."""
 
 log = logging.getLogger("lattice_lm")
-_held: ContextVar[Warnings | None] = ContextVar("held", default=None)
+_held: ContextVar[tuple[Warnings, int] | None] = ContextVar("held", default=None)
 
 
 def _passes(record: logging.LogRecord) -> bool:
-    if (held := _held.get()) is None or record.levelno < logging.WARNING:
+    if (held := _held.get()) is None or record.levelno < held[1]:
         return True
-    held.append((str(record.msg), record.getMessage()))
+    held[0].append((str(record.msg), record.getMessage()))
     return False
 
 
@@ -23,9 +23,9 @@ log.addFilter(_passes)
 
 
 @contextmanager
-def held_warnings() -> Iterator[Warnings]:
-    """Collect this thread's warnings instead of showing them."""
-    token = _held.set(held := Warnings())
+def held_warnings(level: int = logging.WARNING) -> Iterator[Warnings]:
+    """Collect this thread's messages of this level and above, instead of showing them."""
+    token = _held.set((held := Warnings(), level))
     try:
         yield held
     finally:

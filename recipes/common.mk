@@ -33,6 +33,8 @@ quoted = '$(subst ','\'',$(1))'
 remembered = $(shell f=$(EXP)/settings/$(1).value; t=$(call quoted,$(2)); [ -f $$f ] && [ "$$(cat $$f)" = "$$t" ] || echo "$$t" > $$f; echo $$f)
 tuned = $(shell sed -n 's/^$(1) = //p' $(2))
 scales = --lm-scale $(call tuned,lm_scale,$(1)) --word-penalty $(call tuned,word_penalty,$(1))
+# With a scale to start from, `tune` leaves PocketSphinx's own LM out of the mix, as the papers do.
+models-alone := --lm-scale 9.5 --word-penalty 10
 needs-data = $(if $(and $(DATA),$(wildcard $(DATA)/.)),,$(error this recipe needs DATA=FOLDER, with no spaces; see docs/reference/recipes.md))
 # For MAKEFLAGS, in a recipe with many commands that use one core. JOBS= or -j decides otherwise.
 two-at-once := $(if $(JOBS)$(findstring -j,$(shell echo "$${MAKEFLAGS:-}")),,--jobs=2 --output-sync=target)

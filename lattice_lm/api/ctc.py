@@ -84,7 +84,7 @@ class CtcDecoder:
             raise wrong("frame_shift", "the seconds of one frame", frame_shift)
         scales = as_numbers(lm_scale=lm_scale, word_penalty=word_penalty, unknown_penalty=unknown_penalty)
         changes = {**scales, "search": as_numbers(beam=beam, lattice_beam=lattice_beam)}
-        self._rescorer = rescorer_of(models, weights, changes).adapted(None)
+        self._rescorer = rescorer_of(models, weights, changes).prepared().adapted(None)
 
     def __call__(
         self,

@@ -11,7 +11,7 @@ from lattice_lm.errors import LatticeLMError, PathLike
 from lattice_lm.evaluate.perplexity import Sentence, measure_perplexity
 from lattice_lm.models import loading
 from lattice_lm.models.external import NextWordScorer, SentenceScorer, as_model
-from lattice_lm.models.protocol import LanguageModel
+from lattice_lm.models.protocol import LanguageModel, one_at_a_time
 
 Model = LanguageModel | SentenceScorer | NextWordScorer | PathLike
 
@@ -50,7 +50,15 @@ def train_ngram(sentences: Iterable[Words], *, order: int = 4, output: PathLike 
 def perplexity(model: Model, sentences: Iterable[Words]) -> float:
     """Return the perplexity of sentences, each one's end being a token."""
     given = as_sentences(sentences)
-    result = measure_perplexity(opened(model), (Sentence("", words) for words in given))
+    with one_at_a_time:
+        result = measure_perplexity(opened(model), (Sentence("", words) for words in given))
     if result.tokens == 0:
         raise LatticeLMError("there are no sentences")
     return result.perplexity
+
+
+def precompile(*models: Model) -> None:
+    """Compile the inner loops now, and those of any models that are no n-grams, so that no later call waits."""
+    from lattice_lm.warm_up import warm_up
+
+    warm_up([opened(model) for model in models])

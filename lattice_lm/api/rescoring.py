@@ -124,6 +124,9 @@ def _rescored(rescorer: Rescorer, lattices: Iterator[Lattice]) -> Iterator[Latti
     if (first := next(lattices, None)) is None:
         return
     entries: Iterator[Entry] = (_entry(rescorer, lattice) for lattice in itertools.chain([first], lattices))
+    entries, ahead = itertools.tee(entries)
+    rescorer = rescorer.prepared(entry.load() for entry in ahead)
+    del ahead  # or it would keep every lattice that goes by
     has_stories = rescorer.stories.utt2story is not None or _as_read(first).story is not None
     batch = Batch.in_memory(entries) if rescorer.needs_stories and has_stories else None
     adapted = rescorer.adapted(batch)

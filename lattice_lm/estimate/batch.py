@@ -13,7 +13,8 @@ from lattice_lm.estimate.table import (
     is_packed,
     listed_cost,
 )
-from lattice_lm.jit import hot_kernel, kernel, prefetch
+from lattice_lm.jit import hot_kernel, kernel
+from lattice_lm.jit.intrinsics import prefetch
 
 _BLOCK = 256
 

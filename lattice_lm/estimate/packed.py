@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lattice_lm.jit import hot_kernel, leaf_kernel, read_uint32
+from lattice_lm.jit import hot_kernel, leaf_kernel
+from lattice_lm.jit.intrinsics import read_uint32
 
 MANY_EVENTS, MANY_CHILDREN = 31, 15
 HAS_CHILDREN = 4

@@ -180,3 +180,11 @@ def distribution(table: BackoffTable, context: Ints, costs: Floats) -> None:
             outcome, listed = run_event(table, run, slot)
             if outcome != ABSENT:
                 costs[outcome] = listed
+
+
+def read_only(table: BackoffTable) -> BackoffTable:
+    """A mapped table is read-only. If all are, a kernel is compiled once."""
+    views = [np.asarray(array).view() for array in table]
+    for view in views:
+        view.flags.writeable = False
+    return BackoffTable(*views)

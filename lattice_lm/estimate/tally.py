@@ -6,7 +6,8 @@ import numpy as np
 
 from lattice_lm.arrays import Ints, group_starts
 from lattice_lm.estimate.counts import Counted, Events, shard_bounds
-from lattice_lm.jit import hot_kernel, prefetch
+from lattice_lm.jit import hot_kernel
+from lattice_lm.jit.intrinsics import prefetch
 from lattice_lm.storage.spill import Spill
 
 _AHEAD = 16

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from lattice_lm.errors import LatticeLMError, PathLike, excerpt, file_error
 from lattice_lm.formats.ctc.reader import emission_entries, holds_emissions
-from lattice_lm.formats.entries import Entry, ReadOptions
+from lattice_lm.formats.entries import Entry, ReadOptions, failing
 from lattice_lm.formats.given_ids import given_names
 from lattice_lm.formats.kaldi import reader as kaldi
 from lattice_lm.formats.nbest import families, kaldi_tables, srilm, table_layout
@@ -173,13 +173,8 @@ def _read_ahead(blocks: Iterator[tuple[int, str]]) -> tuple[str, Iterator[tuple[
         try:
             ahead += itertools.islice(blocks, 1)
         except LatticeLMError as error:
-            blocks = _failing(error)  # the good lines before a fault still count
+            blocks = failing(error)  # the good lines before a fault still count
     return "".join(block for _, block in ahead), itertools.chain(ahead, blocks)
-
-
-def _failing(error: LatticeLMError) -> Iterator[tuple[int, str]]:
-    yield from ()
-    raise error
 
 
 def _head_of(start: str) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from lattice_lm.errors import LatticeLMError, PathLike, excerpt, file_error
 from lattice_lm.formats.emissions import Emissions
@@ -168,3 +168,9 @@ def whole_text(blocks: Iterator[tuple[int, str]], path: PathLike) -> str:
         pieces.append(block)
         check_size(size := size + len(block), path)
     return "".join(pieces)
+
+
+def failing(error: LatticeLMError) -> Iterator[Any]:
+    """Raise an error that was met in reading ahead, when its turn comes."""
+    yield from ()
+    raise error

@@ -175,7 +175,7 @@ class Lattice:
         """Do as `dataclasses.replace` does, in a fifth of the time. Each stage makes several such copies."""
         copy = object.__new__(Lattice)
         values = vars(copy)
-        values.update(vars(self), **fields)
+        values.update(vars(self), **{"as_read": None, **fields})
         values.pop("_has_spellings", None)
         if "source" in fields or "target" in fields:
             values.pop("first_arc", None)

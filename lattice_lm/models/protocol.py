@@ -1,6 +1,7 @@
 """What every language model does: it weights a lattice."""
 
 import enum
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
@@ -11,6 +12,9 @@ from lattice_lm.estimate.versions import versioned
 from lattice_lm.lattice.lattice import Lattice
 from lattice_lm.storage.container import Stored, write_container
 from lattice_lm.text.vocabulary import Vocabulary
+
+one_at_a_time = threading.RLock()
+"""Held while any model but a plain n-gram scores. A parser or a transformer keeps its working memory between calls."""
 
 
 class Weighting(NamedTuple):

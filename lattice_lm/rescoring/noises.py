@@ -92,4 +92,4 @@ def with_noise_effect_apart(lattice: Lattice, name: str, model: LanguageModel) -
         return lattice
     lattice, costs = model.weigh(lattice)
     lattice = lattice.with_score(NOISE_EFFECT, lattice.scores[name] - costs, moved=True).with_score(name, costs)
-    return lattice.with_weights({**lattice.scales.weights, NOISE_EFFECT: 1.0})
+    return lattice.with_weights({**lattice.scales.weights, NOISE_EFFECT: lattice.scales.weights[name]})

@@ -10,7 +10,7 @@ from lattice_lm.formats.token_set import TokenSet
 from lattice_lm.rescoring.stages.base import Plan
 from lattice_lm.rescoring.stages.boosting import Boost
 from lattice_lm.rescoring.stages.mixing import Rescale
-from lattice_lm.rescoring.stages.scoring import Guide
+from lattice_lm.rescoring.stages.scoring import Guide, GuidedBySearch
 from lattice_lm.rescoring.stages.spelling import Spell
 from lattice_lm.rescoring.stages.subtracting import Subtract, Swap
 
@@ -18,8 +18,13 @@ from lattice_lm.rescoring.stages.subtracting import Subtract, Swap
 def optimize(plan: Plan, best_path_only: bool = False, is_plain_emissions: bool = False) -> Plan:
     """With `best_path_only`, nothing else will be read off the result."""
     stages = list(plan.stages)
-    if best_path_only and is_plain_emissions and all(isinstance(s, Rescale | Spell | Boost | Guide) for s in stages):
-        return Plan(search=replace(plan.search, best_path_only=True))  # the search scores as these stages do
+    if is_plain_emissions and all(isinstance(stage, Rescale | Spell | Boost | Guide) for stage in stages):
+        # The search scores as these stages do.
+        if best_path_only:
+            return Plan(search=replace(plan.search, best_path_only=True))
+        if isinstance(last := stages[-1], Guide):
+            stages[-1] = GuidedBySearch(**vars(last))
+            return replace(plan, stages=tuple(stages), search=replace(plan.search, keeps_ngram=True))
     if best_path_only and isinstance(stages[-1], Guide):
         stages[-1] = replace(stages[-1], beam=0.0)
     for at, (first, second) in enumerate(itertools.pairwise(stages)):

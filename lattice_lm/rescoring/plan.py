@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lattice_lm.lattice.lattice import Lattice
-from lattice_lm.lattice.scores import ACOUSTIC, GUIDE, OTHER_SCORES, Kind
+from lattice_lm.lattice.scores import ACOUSTIC, FIRST_PASS, GUIDE, OTHER_SCORES, REPEATS, Kind
 from lattice_lm.messages import log
 from lattice_lm.models.protocol import Shape
 from lattice_lm.rescoring.stages.base import Plan, Stage
@@ -62,29 +62,39 @@ def _scales(weights: Weights) -> Rescale:
     return Rescale(weights.lm_scale, weights.word_penalty, keep=weights.other_scores)
 
 
+def _keep(weights: Weights, name: str) -> dict[str, float]:
+    """Return the weights in the total that a stage makes. Its own score, `name`, has 1 unless it is listed."""
+    return weights.beside_models | ({} if weights.model_scale == 1 else {name: weights.model_scale})
+
+
 def _first_pass(system: System, mark_unknown: bool = False) -> Iterator[Stage]:
     weights, search = system.weights, system.weights.search
     scales = _scales(weights)
-    if not search.recombine:
+    # Of hypotheses that are spoken alike, the recogniser's own scales choose the spelling. A weights file from before
+    # the score `REPEATS` lets its own weights choose, and keeps its transcripts.
+    spells_first = search.recombine or bool(weights.other_scores.get(REPEATS))
+    if not spells_first:
         yield scales
     if (spelt_for := system.with_vocabularies).models:
         yield Spell(spelt_for)
     if search.recombine:
         yield Recombine()  # around the string that is best at the recogniser's own scales
+    if spells_first:
         yield scales
     if system.old is not None:
         yield Subtract(system.old, weights.subtract_lm)
     if system.boost is not None:
         yield system.boost
     if system.guide is not None:
+        name = system.names[0] if system.is_one_ngram else GUIDE
         yield Guide(
             system.ensemble,
             system.guide,
-            system.names[0] if system.is_one_ngram else GUIDE,
+            name,
             search.lattice_beam,
             replace=True,
             mark_unknown=system.is_one_ngram and (mark_unknown or bool(weights.unknown_penalty)),
-            keep=weights.beside_models,
+            keep=_keep(weights, name),
             search_beam=search.beam,
         )
 
@@ -104,14 +114,14 @@ def _models(system: System, used: list[int], mark_unknown: bool) -> Iterator[Sta
         if shape_of[at] >= Shape.COMPACT and shares:
             # This model spends its work where the others, and no longer the first n-gram, see a chance.
             shares_of_one = {name: share / sum(shares.values()) for name, share in shares.items()}
-            yield Combine(shares_of_one, LOG_LINEAR, GUIDE, keep=weights.beside_models)
+            yield Combine(shares_of_one, LOG_LINEAR, GUIDE, keep=_keep(weights, GUIDE))
         yield Score(
             system.ensemble,
             at,
             system.names[at],
             replace=True,
             mark_unknown=mark_unknown and at == order[-1],
-            keep=weights.beside_models,
+            keep=_keep(weights, system.names[at]) if system.guide is None else weights.beside_models,
             warn=system.guide is None and at == order[0],
             skip_settled=search.skip_settled * (shape_of[at] in (Shape.SPLIT, Shape.STRINGS)),
         )
@@ -130,7 +140,7 @@ def _compacting(system: System) -> Iterator[Stage]:
         return
     # More states merge without the n-gram's score, and scoring again puts its probabilities back on their words.
     yield Minimize(drop=(GUIDE,))
-    yield Guide(system.ensemble, system.guide, GUIDE, keep=system.weights.beside_models, warn=False)
+    yield Guide(system.ensemble, system.guide, GUIDE, keep=_keep(system.weights, GUIDE), warn=False)
 
 
 def _mix(system: System, always: bool = False) -> Iterator[Stage]:
@@ -141,7 +151,7 @@ def _mix(system: System, always: bool = False) -> Iterator[Stage]:
     is_linear = weights.mix == LINEAR
     name = "combined" if is_linear else LOG_LINEAR
     drop = () if GUIDE in score else (GUIDE,)
-    yield Combine(score, weights.mix, name, add_rest=is_linear, keep=weights.beside_models, drop=drop)
+    yield Combine(score, weights.mix, name, add_rest=is_linear, keep=_keep(weights, name), drop=drop)
 
 
 def _warn_of_missing_scores(weights: Weights, lattice: Lattice) -> None:
@@ -149,6 +159,10 @@ def _warn_of_missing_scores(weights: Weights, lattice: Lattice) -> None:
     is_unscaled = lattice.scales.lm == 1 and lattice.kind in (Kind.KALDI, Kind.HYBRID_LIST)
     if weights.lm_scale is None and is_unscaled:
         log.warning("%s: the file records no LM scale, so it is 1; give --lm-scale, or tune", lattice.id)
+    if weights.model_scale < 1 and weights.first_pass_weight and FIRST_PASS not in lattice.scores:
+        log.warning(
+            "%s: the weights count on the lattice's own LM score, and it has none; tune on such lattices", lattice.id
+        )
     if not weights.models and has_acoustics_only(lattice):
         log.warning("%s: the lattice has no LM score and no --lm is given; acoustics alone decide", lattice.id)
 

@@ -11,14 +11,17 @@ import tomli_w
 from lattice_lm.decoding.settings import EVIDENCE, Decoding
 from lattice_lm.errors import LatticeLMError, PathLike, file_error
 from lattice_lm.formats.respelling import CASES, Spelling
-from lattice_lm.lattice.scores import SCORES
+from lattice_lm.lattice.scores import DISSENT, REPEATS, SCORES
 from lattice_lm.models.loading import name_from, name_within, split_options
 from lattice_lm.storage.settings import read_toml, updated
 from lattice_lm.storage.writing import write_text
 
-VERSION = 2
-"""Version 2 adds the keys below. A file that needs none of them is written as version 1."""
-_NEW_KEYS = {"other_scores", "skip_settled", "dropped", "confidence_weights"}
+VERSION = 3
+_VERSION_OF = {
+    **dict.fromkeys(("other_scores", "skip_settled", "dropped", "confidence_weights"), 2),
+    **dict.fromkeys(("model_scale", "lm_from_posteriors", REPEATS, DISSENT), 3),
+}
+"""The version that added each key. A file is written at the lowest version that has its keys."""
 LINEAR, LOG_LINEAR = "linear", "log-linear"
 
 
@@ -63,8 +66,12 @@ class Weights:
     """Left out, these two are the lattice's own."""
     mix: str = LINEAR
     """How models that predict word by word are mixed. Others are always added log-linearly."""
+    model_scale: float = 1.0
+    """Multiplies the models' mix, also where the first n-gram stands in for it."""
     first_pass_weight: float = 0.0
     """Of the lattice's own LM score, beside the models."""
+    lm_from_posteriors: bool = False
+    """That score is to be recovered from PocketSphinx's posteriors."""
     unknown_penalty: float = 0.0
     """Added to the LM cost of each word that no model knows."""
     other_scores: Mapping[str, float] = field(default_factory=dict)
@@ -106,7 +113,13 @@ class Weights:
         if not all(name in EVIDENCE and type(weight) in (int, float) for name, weight in evidence.items()):
             raise LatticeLMError(f"confidence_weights must give numbers to some of: {', '.join(EVIDENCE)}")
         search, decoding = asdict(self.search), self.decoding
-        numbers = [self.lm_scale or 0, self.word_penalty or 0, self.first_pass_weight, self.unknown_penalty]
+        numbers = [
+            self.lm_scale or 0,
+            self.word_penalty or 0,
+            self.model_scale,
+            self.first_pass_weight,
+            self.unknown_penalty,
+        ]
         numbers += [*astuple(decoding)[:-1], *evidence.values()]
         numbers += [*self.other_scores.values(), *(model.weight for model in self.models)]
         faults = {
@@ -115,6 +128,7 @@ class Weights:
             "spelling.word_map must give words": not all(isinstance(w, str) for w in self.spelling.word_map.values()),
             "scales and weights must be finite": not all(abs(number) < 1e9 for number in numbers),
             "some model's weight must be above 0": max((model.weight for model in self.models), default=1) <= 0,
+            "model_scale must not be negative": self.model_scale < 0,
             "a dropped model must have the weight 0": any(model.dropped and model.weight for model in self.models),
             "posterior scales must be above 0": min(decoding.posterior_scale, decoding.confidence_scale) <= 0,
             **{f"{name} must not be negative": not value >= 0 for name, value in search.items()},
@@ -156,8 +170,9 @@ def write_weights(path: PathLike, weights: Weights) -> None:
     )
     with write_text(path) as stream:
         values = _without_blanks(asdict(portable))
-        tables = values, values["search"], values["decoding"], *values.get("models", ())
-        stream.write(tomli_w.dumps({"version": VERSION if _NEW_KEYS & set().union(*tables) else 1, **values}))
+        tables = values, values["search"], values["decoding"], values.get("other_scores", {}), *values.get("models", ())
+        version = max(_VERSION_OF.get(key, 1) for table in tables for key in table)
+        stream.write(tomli_w.dumps({"version": version, **values}))
 
 
 def _without_blanks(value: Any) -> Any:
@@ -166,6 +181,9 @@ def _without_blanks(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     items = {key: item if key == "word_map" else _without_blanks(item) for key, item in value.items()}
-    return {
-        key: item for key, item in items.items() if item not in (None, "", {}, []) and (item or key not in _NEW_KEYS)
-    }
+    return {key: item for key, item in items.items() if item not in (None, "", {}, []) and not _is_idle(key, item)}
+
+
+def _is_idle(key: str, value: Any) -> bool:
+    """Whether a later version's key says what its absence would."""
+    return key in _VERSION_OF and value == (1 if key == "model_scale" else 0)

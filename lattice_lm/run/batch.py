@@ -4,13 +4,14 @@ import itertools
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from lattice_lm.errors import LatticeLMError, PathLike, file_error
-from lattice_lm.formats.entries import Entry, ReadOptions
-from lattice_lm.formats.inputs import Unread, count_entries, read_entries, read_parts
+from lattice_lm.formats.entries import Entry, Given, ReadOptions
+from lattice_lm.formats.inputs import Unread, count_entries, read_parts
 from lattice_lm.lattice.lattice import Lattice
 from lattice_lm.messages import held_warnings, log
 from lattice_lm.parallel import ordered_map
@@ -73,6 +74,12 @@ class _Work:
         return [outcome for entry in entries for outcome in self._outcomes([entry])]  # so that only the bad ones fail
 
 
+def _loaded(entry: Entry) -> Given | None:
+    with suppress(Exception):
+        return entry.load()
+    return None
+
+
 def _crashed(piece: Piece) -> list[_Outcome]:
     cause = "the worker died twice; is there enough memory?"
     return [_Outcome(entry.id, entry.origin, error=f"{entry.origin}: {cause}") for entry in opened(piece)]
@@ -92,6 +99,8 @@ class Batch:
     """Once it is set, a story's utterances go to one worker, so that the others need not adapt to it too."""
     failed: list[str] = field(default_factory=list)
     _kept_entries: list[Entry] | None = None
+    _begun: Iterator[Entry | Unread] | None = None
+    """The reading that `ahead` began, from its start."""
     _said: set[str] = field(default_factory=set)
 
     def _say(self, level: int, text: str) -> None:
@@ -101,10 +110,21 @@ class Batch:
             log.log(level, "%s", text)
 
     def _parts(self, will_return: bool) -> Iterable[Entry | Unread]:
-        is_piped = not all(Path(path).is_file() or Path(path).is_dir() for path in self.paths)
-        if self._kept_entries is None and will_return and is_piped:
-            self._kept_entries = list(read_entries(self.paths, self.options))  # a pipe cannot be read twice
-        return read_parts(self.paths, self.options) if self._kept_entries is None else self._kept_entries
+        if self._kept_entries is not None:
+            return self._kept_entries
+        parts: Iterable[Entry | Unread]
+        parts, self._begun = self._begun or read_parts(self.paths, self.options), None
+        if will_return and not all(Path(path).is_file() or Path(path).is_dir() for path in self.paths):
+            parts = self._kept_entries = opened(parts)  # a pipe cannot be read twice
+        return parts
+
+    def ahead(self) -> Iterator[Given]:
+        """Load the first utterances ahead of the work, which is left to speak of their faults."""
+        parts, self._begun = itertools.tee(self._parts(will_return=False))
+        for part in parts:
+            with held_warnings():
+                loaded = [given for entry in opened([part]) if (given := _loaded(entry)) is not None]
+            yield from loaded
 
     def entries(self) -> Iterator[Entry]:
         """Look at the utterances ahead of the work."""
@@ -134,11 +154,6 @@ class Batch:
     def in_memory(cls, entries: Iterable[Entry]) -> "Batch":
         """The work stays in this process, and the first fault stops it."""
         return cls(["the lattices"], jobs=1, strict=True, _kept_entries=list(entries))
-
-    def only(self, ids: Iterable[str]) -> "Batch":
-        """Return a batch of a few of the utterances, to preview."""
-        wanted = set(ids)
-        return replace(self, _kept_entries=[entry for entry in self.entries() if entry.id in wanted])
 
     def own_stories(self) -> dict[str, str]:
         """Return each utterance's recording, if the files give segments of recordings."""

@@ -36,14 +36,20 @@ def _steers(system: System, weights: Weights, place: int) -> bool:
 def without_idle_models(system: System, dev: TuningSet, result: Fit, most_errors: int) -> Weights:
     """Try the costliest kinds of model first. The result has no more than `most_errors`, unless it had before."""
     weights = system.weights
-    errors, expected = dev.errors(weights), result.problem.expected_errors(weights, result.point)
-    slack = _NOTHING * errors
-    for place in sorted(
-        range(len(weights.models)), key=lambda at: (at == system.guide, -system.models[at].needs.shape)
-    ):
+    problem, errors = result.problem, dev.errors(weights)
+    expected, penalty, slack = (
+        problem.expected_errors(weights, result.point),
+        problem.penalty_of(weights),
+        _NOTHING * errors,
+    )
+    order = sorted(range(len(weights.models)), key=lambda at: (at == system.guide, -system.models[at].needs.shape))
+    for place in order:
         trial = None if _steers(system, weights, place) else _without(weights, place)
-        is_as_good = trial is not None and dev.errors(trial) <= min(errors + slack, max(errors, most_errors))
-        if trial and is_as_good and result.problem.expected_errors(trial, result.point) < expected + slack:
+        if trial is None or dev.errors(trial) > min(errors + slack, max(errors, most_errors)):
+            continue
+        # On a small set a model may seem to do harm by chance. It goes only if that outweighs the pull to keep it.
+        rise = problem.expected_errors(trial, result.point) - expected
+        if abs(rise) < slack / 10 or rise + problem.penalty_of(trial) - penalty < slack:
             weights = trial
     guide = system.with_weights(weights).guide
     needed = [at == guide or model.needs.shape == Shape.STORED for at, model in enumerate(system.models)]

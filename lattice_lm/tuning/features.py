@@ -56,7 +56,7 @@ class Features:
         self.subtracted = np.array([model.weight < 0 for model in system.weights.models], bool)
         per_word = np.array([all(name not in one.moved for one in lattices) for name in system.names], bool)
         self.mixable = per_word & ~self.subtracted
-        names = [*OTHER_SCORES, *(FIRST_PASS, UNKNOWN_WORDS) * bool(system.models)]
+        names = [*OTHER_SCORES, FIRST_PASS, UNKNOWN_WORDS] if system.models else [*OTHER_SCORES]
         others = {name: rows([name])[0] for name in names if any(name in one.scores for one in lattices)}
         few_unknown = others.get(UNKNOWN_WORDS, self.word_counts).sum() <= _MANY_UNKNOWN * self.word_counts.sum()
         self.is_open = any(LETTERS in one.scores for one in lattices)
@@ -76,7 +76,7 @@ class Features:
 
     def factors(self, weights: Weights) -> Factors:
         scale = weights.lm_scale or 0.0
-        models = scale * np.array([model.weight for model in weights.models])
+        models = scale * weights.model_scale * np.array([model.weight for model in weights.models])
         others = scale * np.array([weights.beside_models.get(name, 0.0) for name in self.other_names])
         return Factors(1.0, weights.word_penalty or 0.0, scale, models, others)
 

@@ -16,6 +16,13 @@ class Ranges(NamedTuple):
     lm_scale: tuple[float, float] = (0.02, 50.0)
     word_penalty: tuple[float, float] = (-50.0, 50.0)
 
+    def clipped(self, weights: Weights) -> Weights:
+        scale, penalty = (
+            np.clip(weights.lm_scale or 1, *self.lm_scale),
+            np.clip(weights.word_penalty or 0, *self.word_penalty),
+        )
+        return replace(weights, lm_scale=float(scale), word_penalty=float(penalty))
+
 
 class Surface(NamedTuple):
     lm_scales: Floats
@@ -36,16 +43,18 @@ def _errors_at(dev: TuningSet, weights: Weights, points: list[tuple[float, float
     )
 
 
-def coarse_start(dev: TuningSet, weights: Weights, ranges: Ranges) -> Weights:
+def coarse_best(dev: TuningSet, weights: Weights, ranges: Ranges) -> Weights:
     """Try scales over their whole range. Of equally good points, the nearest to `weights` wins."""
-    scale = float(np.clip(weights.lm_scale or 1.0, *ranges.lm_scale))
-    points = [(scale, float(np.clip(weights.word_penalty or 0.0, *ranges.word_penalty)))] + [
-        (rounded(other), float(np.clip(ratio * rounded(other), *ranges.word_penalty)))
-        for other in sorted(np.geomspace(*ranges.lm_scale, 16), key=lambda other: abs(np.log(other / scale)))
+    points = [
+        (scale, float(np.clip(ratio * scale, *ranges.word_penalty)))
+        for scale in np.clip(
+            [rounded(value) for value in np.geomspace(*ranges.lm_scale, 16)], *ranges.lm_scale
+        ).tolist()
         for ratio in (0, 1, -1, 2.5, -2.5)
     ]
+    points.sort(key=lambda point: abs(np.log(point[0] / (weights.lm_scale or 1.0))))
     scale, penalty = points[int(_errors_at(dev, weights, points).argmin())]
-    return replace(weights, lm_scale=float(np.clip(scale, *ranges.lm_scale)), word_penalty=penalty)
+    return replace(weights, lm_scale=scale, word_penalty=penalty)
 
 
 def surface_around(dev: TuningSet, weights: Weights, ranges: Ranges) -> Surface:

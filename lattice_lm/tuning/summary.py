@@ -16,12 +16,14 @@ def tuning_summary(tuned: Tuned) -> str:
     weights, rate, rows = tuned.weights, tuned.dev.counter.units.rate, dict(tuned.errors)
     if tuned.cross_validated is not None:
         rows["cross-validated" + ", no MBR" * weights.decoding.mbr] = tuned.cross_validated
-    lines = [f"{name:23} {rate} {error_rate(tuned, errors):6.2f}  ({errors} errors)" for name, errors in rows.items()]
+    lines = [f"{name:24} {rate} {error_rate(tuned, errors):6.2f}  ({errors} errors)" for name, errors in rows.items()]
     if weights.lm_scale is None:
         return "\n".join([*lines, "the lattices' own scales are kept"])
     further = {"unknown_penalty": weights.unknown_penalty, "first_pass_weight": weights.first_pass_weight}
     values = {name: value for name, value in {**further, **weights.other_scores}.items() if value}
     values = {"lm_scale": weights.lm_scale, "word_penalty": weights.word_penalty or 0.0, **values}
+    if weights.model_scale != 1:
+        values["model_scale"] = weights.model_scale
     lines.append(", ".join(f"{name} {value:g}" for name, value in values.items()))
     if len(weights.models) > 1:
         lines.append(f"{weights.mix} mix: " + ", ".join(f"{model.path} {model.weight:g}" for model in weights.models))

@@ -2,46 +2,45 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from lattice_lm.errors import LatticeLMError
-from lattice_lm.evaluate.edits import Scoring
-from lattice_lm.evaluate.marks import warn_of_marks
-from lattice_lm.formats.nbest.shortfall import USUAL_WEIGHT
-from lattice_lm.lattice.fst.paths import best_hypothesis
-from lattice_lm.lattice.lattice import Lattice, Scales
+from lattice_lm.lattice.lattice import Lattice
 from lattice_lm.lattice.ops.hotwords import BONUS
-from lattice_lm.lattice.scores import FIRST_PASS, HOTWORDS, RANK, SHORTFALL
+from lattice_lm.lattice.scores import HOTWORDS, REPEATS, SCORES, SHORTFALL, Kind
 from lattice_lm.lattice.source.graphs import GraphSource
 from lattice_lm.lattice.source.lists import ListSource
-from lattice_lm.lattice.source.written import written_words
 from lattice_lm.messages import log
-from lattice_lm.models.protocol import Shape
-from lattice_lm.rescoring.plan import has_acoustics_only, mixing_plan, scoring_plan
+from lattice_lm.rescoring.defaults import sampled
+from lattice_lm.rescoring.plan import mixing_plan, scoring_plan
 from lattice_lm.rescoring.rescorer import Rescorer
-from lattice_lm.rescoring.stages.base import Plan
 from lattice_lm.rescoring.system import System
 from lattice_lm.rescoring.weights import LINEAR, LOG_LINEAR, Weights
 from lattice_lm.run.batch import Batch
+from lattice_lm.tuning.baseline import Baseline, first_pass_baseline
 from lattice_lm.tuning.calibrate import decoding_errors, tune_confidences, tune_posterior_scale
 from lattice_lm.tuning.dropping import without_idle_models
 from lattice_lm.tuning.errors import ErrorCounter
+from lattice_lm.tuning.evidence import is_clearly_better, is_of_no_use
 from lattice_lm.tuning.fitting import Caution, Fit, cross_validated_errors, fit
-from lattice_lm.tuning.grids import Ranges, coarse_start
+from lattice_lm.tuning.grids import Ranges, coarse_best
 from lattice_lm.tuning.hotwords import with_cautious_hotwords
 from lattice_lm.tuning.tuning_set import TuningSet
 
 _MAX_PASSES = 4
-_SAMPLE = 80
-_SAME_SCALE = 0.15
+_SAME_SCALE = 0.2
 """Lattices that were pruned at a scale within this share of the best one are good enough to tune on."""
-_NOISE = 0.03
-"""Smoother weights are preferred to those with fewer errors on dev, up to this share of the errors."""
+_NO_SHARE = 0.05
+"""Models with less of the LM weight than this are not worth running."""
 _CLEAR_GAIN = 2.0
 """The expected errors that a log-linear mix must save, as a linear one has held up better on new data."""
-_ACOUSTICS, _OWN_SCORES = "acoustics alone", "lattices' own scores"
-_EASINGS = (1.0, 0.1, 0.01)
+
+
+_BOLDER = Caution(0.5, 0.1), Caution(0.2, 0.003), Caution(0.01, 0.0003)
+"""Such a fit is taken only if dev clearly prefers it."""
 
 
 class Tuned(NamedTuple):
@@ -53,16 +52,6 @@ class Tuned(NamedTuple):
     """The errors of the best paths, with weights that were fitted to other parts of dev."""
 
 
-class _Baseline(NamedTuple):
-    name: str
-    errors: int
-    scales: Scales
-    has_lm: bool
-    is_list: bool
-    words: Sequence[str]
-    ids: Sequence[str] = ()
-
-
 @dataclass(frozen=True)
 class Tuner:
     rescorer: Rescorer
@@ -70,126 +59,126 @@ class Tuner:
     counter: ErrorCounter
     ranges: Ranges = Ranges()  # noqa: RUF009
     mixes: Sequence[str] = (LINEAR, LOG_LINEAR)
+    caution: Caution = Caution()  # noqa: RUF009
 
     def tuned(self) -> Tuned:
-        """Start from the rescorer's weights. The result never has more errors on dev than the lattices had."""
-        system, baseline = self.rescorer.system, self._baseline()
-        tuned = self._tuned(system, baseline)
-        if tuned is not None:
+        """Start from the weights that were given, or else from the defaults, and leave them as far as dev shows."""
+        rescorer = self.rescorer.judged(list(sampled(self.batch.ahead())))
+        baseline, system = first_pass_baseline(self.batch, self.counter), rescorer.system
+        if (tuned := self._tuned(_at_its_start(rescorer, baseline), baseline)) is not None:
             return tuned
-        if system.models:
-            text = "%s: of no use here, as any weight adds errors; the weights file names no model"
-            log.warning(text, " and ".join(_model_names(system)))
         search = replace(system.weights.search, recombine=False)
         plain = System.opened(Weights(search=search, decoding=system.weights.decoding))
-        tuned = self._tuned(plain, baseline) if system.models else None
-        return tuned or self._decoded(plain, self._scored(plain), {baseline.name: baseline.errors}, baseline)
+        if system.models:
+            text = "%s: of no use here, as the first pass has no more errors; the weights file names no model"
+            log.warning(text, " and ".join(_model_names(system)))
+            tuned = self._tuned(_at_its_start(replace(rescorer, system=plain, is_untuned=True), baseline), baseline)
+        if baseline.traits.has_lm and not baseline.traits.kind.is_list:
+            plain = plain.with_weights(replace(plain.weights, lm_scale=baseline.scales.lm))
+        return tuned or self._decoded(
+            plain, self._scored(plain), {baseline.name: sum(baseline.errors.values())}, baseline
+        )
 
-    def _baseline(self) -> _Baseline:
-        own = dict(self.batch.map(functools.partial(_own_best, self.counter), Plan(), will_return=True))
-        counted = [result for result in own.values() if result is not None]
-        if missing := [utterance for utterance, result in own.items() if result is None]:
-            text = "%d of %d lattices have no reference and are left out, such as '%s'"
-            log.warning(text, len(missing), len(own), missing[0])
-        if not any(self.counter.wanted(utterance) for utterance in own.keys() - missing):
-            raise LatticeLMError(f"the references have no words for the lattices' ids such as '{next(iter(own))}'")
-        name = _ACOUSTICS if all(result.name == _ACOUSTICS for result in counted) else _OWN_SCORES
-        ids = [utterance for utterance, result in own.items() if result is not None]
-        errors = sum(result.errors for result in counted)
-        pairs = [(self.counter.references[at], one.words) for at, one in zip(ids, counted, strict=True) if one.errors]
-        warn_of_marks(pairs, Scoring(**asdict(self.counter.units)), errors)
-        return counted[0]._replace(name=name, ids=ids, errors=errors)
+    def _with(self, system: System) -> Rescorer:
+        return replace(self.rescorer, system=system, is_untuned=False)
 
     def _scored(self, system: System, is_last: bool = True) -> TuningSet:
-        plan, task = (
-            replace(self.rescorer, system=system, planner=scoring_plan),
-            functools.partial(_if_in, self.counter.references),
-        )
-        scored = dict(self.batch.map(task, plan, will_return=True)) if is_last else self.batch.preview(task, plan)
+        steps = replace(self._with(system), planner=scoring_plan)
+        task = functools.partial(_if_in, self.counter.references)
+        scored = dict(self.batch.map(task, steps, will_return=True)) if is_last else self.batch.preview(task, steps)
         if not (lattices := [lattice for lattice in scored.values() if lattice is not None]):
-            dict(self.batch.map(task, plan))  # which says why they failed
+            dict(self.batch.map(task, steps))  # which says why they failed
             raise LatticeLMError("every utterance that has a reference failed")
         return TuningSet(lattices, self.counter, system)
 
-    def _settled(self, system: System, baseline: _Baseline, is_last: bool) -> tuple[Weights, TuningSet]:
-        """Tune with the first n-gram alone. Its beam depends on the scale, so a far jump calls for another pass.
+    def _fitted(self, dev: TuningSet, centre: Weights, start: Weights) -> tuple[Weights, Fit]:
+        """Return the centre and the fit. The centre and the caution stay, unless dev is clearly against them."""
+        result = bolder = fit(dev, centre, start, self.ranges, self.caution)
+        coarse = coarse_best(dev, centre, self.ranges)
+        if is_clearly_better(dev.each(coarse), dev.each(result.weights)):
+            centre = coarse
+            result = bolder = fit(dev, centre, centre, self.ranges, self.caution)
+        for caution in _BOLDER:
+            bolder = fit(dev, centre, bolder.weights, self.ranges, caution, rounds=1)
+            if is_clearly_better(dev.each(bolder.weights), dev.each(result.weights)):
+                result = bolder
+        return centre, result
 
-        The first passes only look for the right region, and a sample of dev is enough for that.
-        """
-        weights, step = system.weights, len(baseline.ids) // _SAMPLE
-        sample = [replace(self, batch=self.batch.only(baseline.ids[::step]))] if step > 1 and system.models else []
-        for tuner in (*sample, self):
-            for _ in range(_MAX_PASSES):
-                pruned_at, dev = weights, tuner._scored(system.with_weights(weights), is_last and tuner is self)
-                weights = fit(dev, coarse_start(dev, weights, self.ranges), self.ranges, Caution()).weights
-                if not (system.models and _is_far(weights, pruned_at)):
-                    break
-        return weights, dev
+    def _best_mix(self, dev: TuningSet, centre: Weights, result: Fit) -> Fit:
+        for mix in self.mixes[1:] if dev.features.mixable.sum() > 1 else ():
+            other = fit(dev, centre, replace(result.weights, mix=mix), self.ranges, result.problem.caution)
+            result = other if other.loss < result.loss - _CLEAR_GAIN else result
+        return result
 
-    def _tuned(self, system: System, baseline: _Baseline) -> Tuned | None:
-        scales = baseline.scales.overridden(system.weights.lm_scale, system.weights.word_penalty)
-        start = replace(system.weights, lm_scale=scales.lm, word_penalty=scales.word_penalty)
-        if baseline.is_list and system.models:  # dev may hold no string that breaks off, although test does
-            start = replace(start, other_scores={SHORTFALL: USUAL_WEIGHT, **start.other_scores})
-        system, errors = system.with_weights(start), {baseline.name: baseline.errors}
-        if system.is_one_ngram or not system.models:
-            start, dev = self._settled(system, baseline, is_last=True)
-        elif system.guide is None:
-            if baseline.has_lm and system.models[0].needs.shape != Shape.STORED:  # it prunes, at the right scale
-                own = self._settled(system.first_ngram_alone(), baseline, is_last=False)[0]
-                start = replace(start, lm_scale=own.lm_scale, word_penalty=own.word_penalty)
-            system = replace(self.rescorer, system=system.with_weights(start)).adapted(self.batch).system
-            start = coarse_start(dev := self._scored(system), start, self.ranges)
+    def _settled(self, system: System, is_last: bool) -> tuple[Weights, Fit, TuningSet]:
+        """Tune with at most one n-gram. Its beam depends on the weights, so a far jump calls for another pass."""
+        centre = pruned_at = self.ranges.clipped(system.weights)
+        for _ in range(_MAX_PASSES):
+            dev = self._scored(system.with_weights(pruned_at), is_last)
+            centre, result = self._fitted(dev, centre, pruned_at)
+            if not (system.models and _is_far(result.weights, pruned_at)):
+                break
+            pruned_at = result.weights
+        return centre, result, dev
+
+    def _tuned(self, system: System, baseline: Baseline) -> Tuned | None:
+        """Return None if the system is of no use."""
+        errors, alone = {baseline.name: sum(baseline.errors.values())}, system.first_ngram_alone()
+        if alone is system or not system.models:
+            centre, result, dev = self._settled(system, is_last=True)
         else:
-            alone, dev = self._settled(system.first_ngram_alone(), baseline, is_last=False)
-            errors["first n-gram alone"] = dev.errors(alone)
-            start = replace(alone, models=start.models, unknown_penalty=start.unknown_penalty)
-            system = replace(self.rescorer, system=system.with_weights(start)).adapted(self.batch).system
+            centre = start = self.ranges.clipped(system.weights)
+            if alone.models:
+                centre, result, dev = self._settled(alone, is_last=False)
+                errors["first n-gram alone"] = dev.errors(result.weights)
+                centre, start = (replace(one, models=start.models) for one in (centre, result.weights))
+            system = self._with(system.with_weights(start)).adapted(self.batch).system
             dev = self._scored(system)
-        weights, result = self._chosen(dev, start, min(errors.values()))
-        weights = with_cautious_hotwords(weights, dev.errors)
+            centre, result = self._fitted(dev, replace(centre, mix=self.mixes[0]), replace(start, mix=self.mixes[0]))
+            result = self._best_mix(dev, centre, result)
+        weights = with_cautious_hotwords(result.weights, dev.errors)
         if len(weights.models) > 1:
             weights = without_idle_models(system.with_weights(weights), dev, result, min(errors.values()))
-        if dev.errors(weights) > baseline.errors:
+        held_out, own = cross_validated_errors(dev, result), np.array([baseline.errors[one.id] for one in dev.lattices])
+        if is_of_no_use(dev.each(weights) if held_out is None else held_out, own) or weights.model_scale < _NO_SHARE:
             return None
-        held_out = cross_validated_errors(dev, result)
-        _warn(system, weights, self.ranges, is_useless=held_out is not None and 0 < baseline.errors <= held_out)
-        return self._decoded(system.with_weights(weights), dev, errors, baseline)._replace(cross_validated=held_out)
+        _warn(system, weights, self.ranges, shows_no_gain=held_out is not None and 0 < own.sum() <= held_out.sum())
+        tuned = self._decoded(system.with_weights(weights), dev, errors, baseline)
+        return tuned._replace(cross_validated=None if held_out is None else int(held_out.sum()))
 
-    def _chosen(self, dev: TuningSet, start: Weights, to_beat: int) -> tuple[Weights, Fit]:
-        """Take the smoothest fit, unless dev shows more than by chance that it is too smooth."""
-        starts = [replace(start, mix=mix) for mix in self.mixes[: 1 + (dev.features.mixable.sum() > 1)]]
-        first, *others = (fit(dev, one, self.ranges, Caution()) for one in starts)
-        fits = [next((other for other in others if other.loss < first.loss - _CLEAR_GAIN), first)]
-        for easing in _EASINGS[1:]:
-            fits.append(fit(dev, fits[-1].weights, self.ranges, Caution().eased(easing), rounds=1))
-        trials = [*((result.weights, result) for result in fits), *((one, fits[0]) for one in _plain(starts[0]))]
-        errors = [dev.errors(weights) for weights, _ in trials]
-        enough = max(min(errors), min(to_beat, (1 + _NOISE) * min(errors)))
-        return next(trial for trial, count in zip(trials, errors, strict=True) if count <= enough)
-
-    def _decoded(self, system: System, dev: TuningSet, errors: dict[str, int], baseline: _Baseline) -> Tuned:
+    def _decoded(self, system: System, dev: TuningSet, errors: dict[str, int], baseline: Baseline) -> Tuned:
         lattices, jobs = mixing_plan(system).many(dev.lattices), self.batch.jobs
         decoding = replace(system.weights.decoding, mbr=False)
         best_path = int(decoding_errors(lattices, self.counter, [decoding], jobs)[0])
         if system.weights.decoding.mbr:
             by_risk, count = tune_posterior_scale(lattices, self.counter, system.weights.decoding, jobs)
-            if count <= max(baseline.errors, best_path):
+            if count <= max(errors[baseline.name], best_path):
                 decoding, errors = by_risk, {**errors, "tuned, best path": best_path, "tuned, MBR": count}
             else:
                 log.warning("MBR decoding adds errors here, so the weights file leaves it off")
-        decoding = tune_confidences(lattices, self.counter, decoding, jobs)
-        weights = replace(system.weights, decoding=decoding, spelling=self.rescorer.options.spelling)
+        weights, options = system.weights, self.rescorer.options
+        uses_own_lm = baseline.traits.has_lm and (weights.first_pass_weight > 0 or not weights.models)
+        weights = replace(
+            weights,
+            decoding=tune_confidences(lattices, self.counter, decoding, jobs),
+            spelling=options.spelling,
+            lm_from_posteriors=bool(options.lm_from_posteriors and uses_own_lm and baseline.traits.kind is Kind.SPHINX),
+        )
         return Tuned(weights, dev, errors if decoding.mbr else {**errors, "tuned": best_path})
 
 
-def _own_best(counter: ErrorCounter, lattice: Lattice) -> _Baseline | None:
-    if lattice.id not in counter.references:
-        return None
-    name = _ACOUSTICS if has_acoustics_only(lattice) else _OWN_SCORES
-    words, has_lm = best_hypothesis(lattice).words, FIRST_PASS in lattice.scores
-    errors, is_list = counter(lattice, words), RANK in lattice.scores
-    return _Baseline(name, errors, lattice.scales, has_lm, is_list, written_words(lattice, words))
+def _at_its_start(rescorer: Rescorer, baseline: Baseline) -> System:
+    """Return the system at the weights that the search starts from, and is drawn towards."""
+    traits = baseline.traits
+    if traits.own_scales and traits.own_scales[0] == 1 and traits.has_lm:  # the file states no scale
+        traits = traits._replace(own_scales=(baseline.scales.lm, traits.own_scales[1]))
+    system = rescorer.system_for(traits if rescorer.system.models or traits.kind.is_list else None)
+    weights = system.weights
+    scales = baseline.scales.overridden(weights.lm_scale, weights.word_penalty)
+    if traits.kind.is_list and system.models:  # dev may hold no string that breaks off or loops, although test does
+        guards = {name: SCORES[name].defaults[traits.kind] for name in (SHORTFALL, REPEATS)}
+        weights = weights.with_scores(guards | dict(weights.other_scores))
+    return system.with_weights(replace(weights, lm_scale=scales.lm, word_penalty=scales.word_penalty))
 
 
 def _if_in(references: Mapping[str, object], lattice: Lattice) -> Lattice | None:
@@ -208,30 +197,30 @@ def _is_far(weights: Weights, pruned_at: Weights) -> bool:
     def unknown(of: Weights) -> float:
         return (of.lm_scale or 0) * of.unknown_penalty / 2
 
+    def of_models(of: Weights) -> float:
+        return (of.lm_scale or 0) * of.model_scale
+
     nat = max(pruned_at.lm_scale or 1, 1)
     changes = (weights.word_penalty or 0) - (pruned_at.word_penalty or 0), bonus(weights) - bonus(pruned_at)
-    scale_moved = abs((weights.lm_scale or 0) - (pruned_at.lm_scale or 0)) > _SAME_SCALE * nat
+    scale_moved = (
+        max(abs((weights.lm_scale or 0) - (pruned_at.lm_scale or 0)), abs(of_models(weights) - of_models(pruned_at)))
+        > _SAME_SCALE * nat
+    )
     return scale_moved or max(map(abs, (*changes, unknown(weights) - unknown(pruned_at)))) > nat
-
-
-def _plain(start: Weights) -> list[Weights]:
-    """The start, and each model alone at its scales. No fit may be much worse than these."""
-    added = [at for at, model in enumerate(start.models) if model.weight >= 0]
-    alone = [tuple(replace(model, weight=float(at == one)) for at, model in enumerate(start.models)) for one in added]
-    return [start, *(replace(start, models=models) for models in alone if len(start.models) > 1)]
 
 
 def _model_names(system: System) -> list[str]:
     return [model.path or name for model, name in zip(system.weights.models, system.names, strict=True)]
 
 
-def _warn(system: System, weights: Weights, ranges: Ranges, is_useless: bool) -> None:
+def _warn(system: System, weights: Weights, ranges: Ranges, shows_no_gain: bool) -> None:
     names = _model_names(system)
-    if is_useless and names:
-        log.warning("%s: of no use here, as there are no fewer errors on held-out parts of dev", " and ".join(names))
+    if shows_no_gain and names:
+        text = "%s: dev shows no gain from it, but is too small to rule one out"
+        log.warning(text, " and ".join(names))
     for name, model in zip(names, weights.models, strict=True):
         if model.weight == 0:
-            log.info("%s: of no use beside the other models; with a weight of 0, it is not run", name)
+            log.info("%s: adds nothing to the other models; with a weight of 0, it is not run", name)
     for name, (low, high) in ranges._asdict().items():
         if low < high and (value := getattr(weights, name)) in (low, high):
             flag = f"--{name.replace('_', '-')}-range"

@@ -64,7 +64,11 @@ class TuningSet:
         return self.features.costs(self.features.factors(weights), weights.mix)
 
     def errors(self, weights: Weights) -> int:
-        return int(self.errors_of_each(self.costs(weights)).sum())
+        return int(self.each(weights).sum())
+
+    def each(self, weights: Weights) -> Ints:
+        """Return each lattice's errors at these weights."""
+        return self.errors_of_each(self.costs(weights))
 
     def errors_of_each(self, costs: Floats) -> Ints:
         """Return the errors of each lattice's best path."""

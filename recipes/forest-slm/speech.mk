@@ -28,7 +28,7 @@ $(EXP)/books/published-slm.lm: $(PUBLISHED) | $(EXP)/books/slm.lm
 
 # Every system has the scale and the word penalty that are best for the trigram on dev.
 $(EXP)/books/trigram.toml: $(EXP)/books/trigram.lm $(SPEECH)/dev/text
-	$(LLM) tune $(SPEECH)/dev/lattices --ref $(SPEECH)/dev/text --lm $< --no-mbr $(SPELLING) $(PARALLEL) -o $@
+	$(LLM) tune $(SPEECH)/dev/lattices --ref $(SPEECH)/dev/text --lm $< $(models-alone) --no-mbr $(SPELLING) $(PARALLEL) -o $@
 
 $(SETS)/first: $(EXP)/books/trigram.toml $(lattices.file)
 	$(LLM) score $(SPEECH)/test/lattices --lm $(EXP)/books/trigram.lm --name first --beam $(lattices.beam) \

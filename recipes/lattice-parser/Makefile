@@ -51,7 +51,7 @@ $(EXP)/speech-%.lm: $(EXP)/train.trees $(EXP)/heldout.trees
 TUNE = $(LLM) tune --ref $(SPEECH)/dev/text $(SPELLING) --lattice-beam $(lattices.beam) --no-mbr $(PARALLEL) -o $@
 
 $(EXP)/ngram.toml: $(EXP)/books.lm $(SPEECH)/dev/text $(lattices.file)
-	$(TUNE) $(SPEECH)/dev/lattices --lm $<
+	$(TUNE) $(SPEECH)/dev/lattices $(models-alone) --lm $<
 
 $(EXP)/chart.toml: $(EXP)/books.lm $(EXP)/speech-chart.lm $(EXP)/ngram.toml $(default.file)
 	$(TIMED) $(TUNE) $(SPEECH)/dev/lattices $(call scales,$(EXP)/ngram.toml) --lm $< --lm $(word 2,$^)$(default.options)

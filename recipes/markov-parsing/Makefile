@@ -125,7 +125,7 @@ lms = $(patsubst %,$(EXP)/%.lm,$(subst +, ,$(1)))
 
 $(SYSTEMS:%=$(EXP)/%.toml): $(EXP)/%.toml: $$(call lms,$$*) $(SPEECH)/dev/text
 	$(LLM) tune $(SPEECH)/dev/lattices --ref $(SPEECH)/dev/text $(addprefix --lm ,$(call lms,$*)) $(SPELLING) \
-	    --no-mbr $(PARALLEL) -o $@
+	    $(models-alone) --no-mbr $(PARALLEL) -o $@
 
 $(SYSTEMS:%=$(EXP)/%.hyp): %.hyp: %.toml $(SAMPLE)/lattices
 	$(TIMED) $(LLM) rescore $(SAMPLE)/lattices --weights $< $(PARALLEL) -o $@

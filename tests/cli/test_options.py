@@ -96,7 +96,7 @@ def test_model_weights_are_those_of_a_weights_file(cli, work):
 
 
 def test_rescore_subtracts_an_internal_model(cli, work):
-    line = ["rescore", "list.jsonl", "--lm", "ship.lm", "--lm", "sheep.lm", "-j", 1]
+    line = ["rescore", "list.jsonl", "--lm", "ship.lm", "--lm", "sheep.lm", "--lm-scale", 1, "-j", 1]
     assert (cli(*line).out, cli(*line, "--internal-lm", "sheep.lm").out) == ("u1 a sheep\n", "u1 a ship\n")
 
 

@@ -61,7 +61,7 @@ lattice-lm export set --format jsonl -o set.jsonl
 lattice-lm rescore set --weights weights.toml --utt2story utt2story --ctm weights.ctm
 
 # The keys that `tune` writes only on a larger dev set.
-printf '%s\n' "version = 2" "lm_scale = 2" "[[models]]" 'path = "small-ngram.lm"' "weight = 0.5" "[[models]]" 'path = "small-chart.lm"' \
+printf '%s\n' "version = 3" "lm_scale = 2" "model_scale = 0.8" "lm_from_posteriors = true" "[[models]]" 'path = "small-ngram.lm"' "weight = 0.5" "[[models]]" 'path = "small-chart.lm"' \
   "weight = 0.5" "[[models]]" 'path = "deleted.lm"' "weight = 0" "dropped = true" "[search]" "skip_settled = 1" \
   "[decoding.confidence_weights]" "posterior = 0.5" "wide_logit = 0.1" "wide = 0.2" "wide_before = 0.3" "wide_after = 0.4" \
   "length = -0.5" "cost = 0.2" "next_cost = -0.1" > evidence.toml

@@ -44,7 +44,7 @@ def test_upper_case_tokens_meet_a_lower_case_model(cli, given, ships_file, tmp_p
     for flags in ([], ["--ctm", "ctm"]):
         outcome = cli("rescore", *given, "--lm", ships_file, "--hotwords", "names.txt", *flags)
         assert outcome.out == wanted
-        assert "warning" not in outcome.err
+        assert outcome.err.count("warning") == outcome.err.count("the weights are untuned") == 1
 
 
 def test_an_imported_set_is_one_like_any_other(cli, given, ships_file, tmp_path, tool):

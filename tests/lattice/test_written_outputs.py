@@ -69,7 +69,7 @@ def test_tuning_counts_the_errors_of_what_is_written(cli, work):
 def test_pieces_are_joined_for_the_model_and_for_the_user(cli, work):
     pieces = {"<|en|> ▁she ▁took ▁the ▁t oad<|endoftext|>": -1, "▁she ▁took ▁the ▁ro ad": -1.1}
     write_lists(work / "in.jsonl", u=pieces, v={"<|zh|>天气<|endoftext|>": 0})
-    assert cli("rescore", "in.jsonl", "--lm", "m.lm").out == "u she took the road\nv 天气\n"
+    assert cli("rescore", "in.jsonl", "--lm", "m.lm", "--lm-scale", 1).out == "u she took the road\nv 天气\n"
 
 
 def test_text_without_spaces_is_scored_in_the_models_units(cli, work):

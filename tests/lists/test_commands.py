@@ -13,7 +13,8 @@ def test_a_model_is_not_rewarded_for_a_string_that_breaks_off(cli, read):
     hyps = [["The tied is low.", -1.0], ["The tide is low.", -1.2]]
     dev = read.file(lines(*({"id": f"d{n}", "ref": "the tide is low", "hyps": hyps} for n in range(4))), "dev.json")
     test = read.file(lines({"id": "a", "hyps": hyps}, {"id": "b", "hyps": [[LONG, -2.0], ["we rowed out", -2.1]]}))
-    assert cli("rescore", test, "--lm", "books.lm", "-j", 1).out.endswith("b we rowed out\n")
+    assert cli("rescore", test, "--lm", "books.lm", "--lm-scale", 1, "-j", 1).out.endswith("b we rowed out\n")
+    assert cli("rescore", test, "--lm", "books.lm", "-j", 1).out.endswith(f"b {LONG}\n")
     cli("tune", dev, "--ref", dev, "--normalize", "basic", "--lm", "books.lm", "-j", 1, "-o", "weights.toml")
     assert tomllib.loads((read.folder / "weights.toml").read_text())["other_scores"]["shortfall"] > 0
     assert cli("rescore", test, "--weights", "weights.toml", "-j", 1).out == f"a The tide is low.\nb {LONG}\n"

@@ -77,7 +77,7 @@ def test_a_score_that_is_passed_over_is_named(read, caplog):
 )
 def test_the_flag_chooses(read, choice, costs, caplog):
     assert read.costs(scored("mine", 0.5, 0.25, score=-7), score_key=choice) == pair(*costs)
-    assert not caplog.text
+    assert ("and as a probability" in caplog.text) if choice == "mine" else not caplog.text
 
 
 def test_a_wrong_choice(read):
@@ -166,3 +166,33 @@ def test_one_bad_score_costs_only_its_hypothesis(read, bad, warned, caplog):
 def test_ranks_stand_in_where_all_is_impossible(read, caplog):
     assert read.costs(scored("score", -3.4e38, -3.4e38)) == pair(0, log(2))
     assert "every hypothesis is impossible" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "costs"),
+    [
+        ("loss", [(0.2, 0.9), (1.2, 1.9)], [(0.2, 0.9), (1.2, 1.9)]),
+        ("confidence", [(0.5, 0.25), (1.0001, 0.25)], [(log(2), log(4)), (-0.0001, log(4))]),
+        ("confidence", [(0.5, 0.25), (210.0, 205.0)], [(-0.5, -0.25), (-210, -205)]),
+        ("merit", [(0.5, 0.25), (-1.0, -3.0)], [(-0.5, -0.25), (1, 3)]),
+    ],
+)
+def test_a_score_has_one_meaning_in_a_file(read, key, values, costs):
+    records = [scored(key, *own) | {"id": name} for name, own in zip("uv", values, strict=True)]
+    assert read.lists(lines(*records)) == {name: pair(*own) for name, own in zip("uv", costs, strict=True)}
+
+
+def test_a_late_list_that_does_not_fit_that_meaning_is_named(read, caplog, monkeypatch):
+    monkeypatch.setattr("lattice_lm.formats.nbest.building._SAMPLE", 1)
+    read.lists(lines(scored("confidence", 0.5, 0.25), scored("confidence", 210.0, 205.0) | {"id": "v"}))
+    assert "talk.json:2: 'confidence' is above 1 here" in caplog.text
+
+
+def test_loops_and_dissent_are_counted_in_bare_words_and_in_characters(read):
+    texts = ["No, no, no, no.", "no no no no no no no", "Know.", "好的好的好的好的好的"]
+    assert read.costs({"hyps": texts}, "repeats") == dict(zip(texts, (0, 3, 0, 5), strict=True))
+    texts, total = ["Low tide.", "low tide", "load", "低潮了"], 1 + 1 / 2 + 1 / 3 + 1 / 4
+    distances = 2 / 3 + 3 / 4, 2 / 3 + 3 / 4, 2 + 1 + 3 / 4, 3 + 3 / 2 + 1
+    assert read.costs({"hyps": texts}, "dissent") == {
+        text: own / total for text, own in zip(texts, distances, strict=True)
+    }

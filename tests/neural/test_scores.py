@@ -201,3 +201,18 @@ def test_a_short_list_is_exact_at_any_beam_if_it_fits_the_budget(tiny, folder, m
     costs = costs_of(model(spelling="plain", beam=0, budget=8).weigh(sausage([9.0] * 4)))
     assert len(costs) == 16
     check_plain(tiny, folder(), costs)
+
+
+@pytest.mark.parametrize("missing", ["_int_mm", "ops"])
+def test_a_torch_without_its_private_products_gets_other_layers(tiny, monkeypatch, missing):
+    import torch
+
+    from lattice_lm.models.neural import products
+
+    network, inputs = torch.nn.Sequential(torch.nn.Linear(8, 8)), torch.rand(3, 8)
+    wanted = network(inputs)
+    with monkeypatch.context() as patch, torch.no_grad():
+        patch.setattr(products, "_works", products._works.__wrapped__)
+        patch.setattr(torch, missing, None)
+        products.replace_products(network, "int8" if missing == "_int_mm" else "float32")
+        assert torch.allclose(network(inputs), wanted, atol=1e-5)

@@ -70,7 +70,7 @@ def test_tune_warns_at_the_edge_of_its_range(cli, work):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("version = 3", "upgrade"),
+        ("version = 4", "upgrade"),
         ('version = "1"', "must be a whole number"),
         ('other_scores = {rank = "x"}', "must give numbers"),
         ("lm_scael = 2", "no setting is called 'lm_scael'"),
@@ -111,8 +111,8 @@ def test_subtracting_the_old_model_keeps_the_rest_of_the_graph_cost(cli, work, m
     model = lattice_lm.load_model("bi.lm")
     cat, dog = (costs.sum() for costs in model.sentence_costs([["cat"], ["dog"]]))
     (work / "k.slf").write_text(make_slf({"cat": (0, cat + 30), "dog": (9, dog)}))
-    assert cli("rescore", "k.slf", "--lm", "tri.lm").out == "k cat\n"
-    assert cli("rescore", "k.slf", "--lm", "tri.lm", "--subtract-lm", "bi.lm").out == "k dog\n"
+    assert cli("rescore", "k.slf", "--lm", "tri.lm", "--lm-scale", 1).out == "k cat\n"
+    assert cli("rescore", "k.slf", "--lm", "tri.lm", "--lm-scale", 1, "--subtract-lm", "bi.lm").out == "k dog\n"
     cli("import", "k.slf", "--subtract-lm", "bi.lm", "-o", "set")
     (lattice,) = lattice_lm.read_lattices("set")
     assert lattice.scores["graph"].sum() + lattice.scores["first-pass"].sum() == pytest.approx(cat + dog + 30)
@@ -120,7 +120,10 @@ def test_subtracting_the_old_model_keeps_the_rest_of_the_graph_cost(cli, work, m
 
 def test_another_case_needs_no_flag_and_a_word_map_changes_the_output(cli, work, make_slf):
     (work / "up.slf").write_text(make_slf({"THE": 1}, {"MAT": 1, "KAT": 2}, {"SAT": 1}))
-    assert cli("rescore", "up.slf", "--lm", "tri.lm")[1:] == ("up THE MAT SAT\n", "lattice-lm: 1 done, 0 failed\n")
+    assert cli("rescore", "up.slf", "--lm", "tri.lm", "--lm-scale", 1)[1:] == (
+        "up THE MAT SAT\n",
+        "lattice-lm: 1 done, 0 failed\n",
+    )
     (work / "map").write_text("kat\tcat\n")
     outcome = cli("rescore", "up.slf", "--lm", "tri.lm", "--lowercase", "--word-map", "map", "--lm-scale", 3)
     assert outcome.out == "up the cat sat\n" and "warning" not in outcome.err

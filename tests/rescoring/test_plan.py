@@ -93,7 +93,20 @@ def test_a_shell_runs_the_script_whatever_the_names_and_goes_on_past_a_bad_utter
     hyps = [{"text": "The rug sat.", "score": -1}, {"text": "The cat sat!", "score": -1.1}]
     (work / "it's $a list.jsonl").write_text(json.dumps({"id": "u", "hyps": hyps}))
     (work / "bad.slf").write_text("N=2 L=1\nI=0\nI=1\nJ=0 S=0 E=1 W=a a=nan\n")
-    script = cli("rescore", "it's $a list.jsonl", "bad.slf", "--lm", "tri.lm", "-j", 1, "--plan", "-o", "my `hyp`").out
+    script = cli(
+        "rescore",
+        "it's $a list.jsonl",
+        "bad.slf",
+        "--lm",
+        "tri.lm",
+        "--lm-scale",
+        1,
+        "-j",
+        1,
+        "--plan",
+        "-o",
+        "my `hyp`",
+    ).out
     assert run_script(script).returncode == 3
     assert (work / "my `hyp`").read_text() == "u The cat sat!\n"
 

@@ -44,7 +44,7 @@ def test_a_model_that_only_repeats_another_is_dropped_and_may_be_deleted(cli, mo
     tuning = "tune", DEV / "lattices", "--ref", DEV / "text", "--lm", "one.lm", "--lm", "two.lm", "-j", 1
     errors = cli(*tuning, "-o", "tuned.toml").out.split("tuned")[1].split("(")[1].split()[0]
     weights = tomllib.loads(Path("tuned.toml").read_text())
-    assert weights["version"] == 2
+    assert weights["version"] == 3
     assert [(model["weight"], model.get("dropped", False)) for model in weights["models"]] == [(1, False), (0, True)]
     Path("two.lm").unlink()
     cli("rescore", DEV / "lattices", "--weights", "tuned.toml", "-j", 1, "-o", "hyp")

@@ -1,8 +1,10 @@
 """The tuner's quick totals and searches, against the plan's own and against sums over strings."""
 
+import codecs
 import json
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +89,16 @@ def test_a_sharp_risk_is_the_errors_of_the_best_paths():
 @MIXES
 def test_the_gradient_is_that_of_the_loss(mix):
     dev, system, _ = random_dev(np.random.default_rng(3), mix)
-    problem, some = Problem(dev, system.weights, Ranges(), Caution()), np.arange(2, 12)
+    problem, some = (
+        Problem(
+            dev,
+            replace(system.weights, model_scale=0.7, lm_scale=2.0),
+            replace(system.weights, model_scale=0.8),
+            Ranges(),
+            Caution(),
+        ),
+        np.arange(2, 12),
+    )
     slopes = approx_fprime(problem.first_point, lambda point: problem.loss(point, some)[0], 1e-7)
     assert problem.loss(problem.first_point, some)[1] == pytest.approx(slopes, abs=1e-3)
 
@@ -110,7 +121,7 @@ def test_tuning_repeats_itself_and_cross_validates(cli):
     first, second = (cli(*command, "-j", jobs, "-o", f"{jobs}.toml").out for jobs in (1, 2))
     assert first == second and Path("1.toml").read_text() == Path("2.toml").read_text()
     errors = {name: int(count) for name, count in re.findall(r"(.*?) +WER .*\((\d+) errors", first)}
-    assert max(errors["tuned"], errors["cross-validated"]) < errors["acoustics alone"] / 2
+    assert max(errors["tuned"], errors["cross-validated"]) < 0.8 * errors["first pass at scale 6"]
     cli("rescore", DEMO / "dev/lattices", "--weights", "1.toml", "-o", "hyp")
     assert abs(json.loads(cli("wer", DEMO / "dev/text", "hyp", "--json").out)["errors"] - errors["tuned"]) <= 1
 
@@ -172,3 +183,53 @@ def test_the_other_models_choose_the_strings_for_a_whole_sentence_model(cli, wor
     lattices = lattice_lm.read_lattices("in/two.slf")
     (lattice,) = lattice_lm.rescore(lattices, "tri.lm", "odd.lm", Flat(), lm_scale=3, model_weights=[0.1, 0.9, 1])
     assert lattice_lm.decode(lattice).words == ("on", "rug", "saw")
+
+
+def test_the_baseline_is_the_first_pass_at_its_best_scale(cli, work):
+    lattice = "0 1 the 1,10,\n1 2 cat 2,14,\n1 2 mat 4,10,\n2 3 sat 1,10,\n3 0,0,\n\n"
+    (work / "lat.txt").write_text("".join(f"u{number}\n{lattice}" for number in range(3)))
+    (work / "ref").write_text("".join(f"u{number} the cat sat\n" for number in range(3)))
+    assert cli("best", "lat.txt").out.count("mat") == 3
+    outcome = cli("tune", "lat.txt", "--ref", "ref", "--lm", "tri.lm", "-o", "w.toml")
+    assert re.match(r"first pass at scale 10 +WER +0.00", outcome.out) and "warning" not in outcome.err
+
+
+def test_weights_that_are_called_of_no_use_are_not_written(cli):
+    Path("foreign").write_text(codecs.encode((DEMO / "train.txt").read_text(), "rot13"))
+    cli("train", "ngram", "foreign", "--order", 3, "-o", "wrong.lm")
+    tuning = "tune", DEMO / "dev/lattices", "--ref", DEMO / "dev/text", "--lm", "wrong.lm", "-j", 1, "-o", "w.toml"
+    outcome = cli(*tuning)
+    assert "wrong.lm: of no use" in outcome.err and "models" not in tomllib.loads(Path("w.toml").read_text())
+    baseline, tuned = (int(re.search(rf"{row}.*\((\d+) errors", outcome.out)[1]) for row in ("first pass", "tuned"))
+    cli("rescore", DEMO / "dev/lattices", "--weights", "w.toml", "-j", 1, "-o", "hyp")
+    assert json.loads(cli("wer", DEMO / "dev/text", "hyp", "--json").out)["errors"] == tuned <= 1.1 * baseline
+
+
+@pytest.fixture(scope="module")
+def demo():
+    references = dict(line.split(maxsplit=1) for line in (DEMO / "dev/text").read_text().splitlines())
+    texts = [(DEMO / name).read_text().splitlines() for name in ("train.txt", "heldout.txt")]
+    lattices = list(lattice_lm.read_lattices(DEMO / "dev/lattices", lm_from_posteriors=True))
+    return lattices, references, [lattice_lm.train_ngram(filter(None, text), order=3) for text in texts]
+
+
+def numbers(tuning):
+    weights = tuning._weights
+    return [weights.lm_scale, weights.word_penalty, weights.model_scale, *(model.weight for model in weights.models)]
+
+
+def test_rounding_in_the_scores_does_not_move_the_weights(demo):
+    lattices, references, models = demo
+    plain = numbers(lattice_lm.tune(lattices, references, *models))
+    for draw in map(np.random.default_rng, range(3)):
+        noisy = [
+            one.changed(scores={k: v * draw.normal(1, 1e-7, len(v)) for k, v in one.scores.items()}) for one in lattices
+        ]
+        assert numbers(lattice_lm.tune(noisy, references, *models)) == pytest.approx(plain, rel=0.02)
+
+
+def test_a_few_utterances_leave_the_weights_near_the_defaults(demo):
+    lattices, references, models = demo
+    for first in range(0, 48, 12):
+        scale, penalty, _, *shares = numbers(lattice_lm.tune(lattices[first : first + 12], references, *models))
+        assert 8 < scale < 11.5 and 5 < penalty < 15 and min(shares) > 0.3

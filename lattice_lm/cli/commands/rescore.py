@@ -1,5 +1,7 @@
 """`rescore`."""
 
+import itertools
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,11 +14,15 @@ from lattice_lm.cli.options.hotwords import HotwordOptions
 from lattice_lm.cli.options.lattices import InputOptions, Lattices, StoryOptions, TranscriptOptions
 from lattice_lm.cli.options.system import SystemOptions
 from lattice_lm.cli.registry import command, common_flags
+from lattice_lm.messages import log
 
 if TYPE_CHECKING:
     from lattice_lm.rescoring.rescorer import Rescorer
     from lattice_lm.rescoring.script import Script
     from lattice_lm.run.batch import Batch
+
+
+_CHECKED = 1000
 
 
 @command("rescore")
@@ -59,12 +65,31 @@ def rescore_command(
     rescorer = system.rescorer(listed, stories, inputs, mbr=wanted.mbr, posterior_scale=wanted.posterior_scale)
     decoding, outputs = rescorer.system.weights.decoding, wanted.outputs(lattices_out, export)
     with inputs.batch(lattices, wanted.output, rescorer.options) as batch:
+        if plan and rescorer.is_untuned and rescorer.system.models:
+            rescorer = _with_defaults_written_out(rescorer, batch)
         if plan:
             script = replace(_script(rescorer, batch, system.weights, wanted, inputs), lattices_out=lattices_out)
             print(replace(script, exporting=_exporting(export, inputs)).text(rescorer.system), end="")
             return
-        rescorer = replace(rescorer.adapted(batch), best_path_only=not (decoding.mbr or outputs.need_lattices))
+        rescorer = rescorer.prepared(batch.ahead()).adapted(batch)
+        rescorer = replace(rescorer, best_path_only=not (decoding.mbr or outputs.need_lattices))
         write_decoded(batch, rescorer, decoding, outputs)
+
+
+def _with_defaults_written_out(rescorer: "Rescorer", batch: "Batch") -> "Rescorer":
+    """A script has one set of weights, so more utterances are read to see that those suit them too."""
+    from lattice_lm.rescoring.defaults import traits_of
+
+    if STANDARD_OUTPUT in batch.paths:
+        log.warning("the default weights depend on the input, so this script has none; give --lm-scale or --weights")
+        return rescorer
+    rescorer, kinds = (
+        rescorer.prepared(batch.ahead()),
+        Counter(map(traits_of, itertools.islice(batch.ahead(), _CHECKED))),
+    )
+    if len(kinds) > 1:
+        log.warning("the utterances are of several kinds, and this script has the default weights of the commonest")
+    return replace(rescorer, system=rescorer.system_for(max(kinds, key=kinds.__getitem__, default=None)))
 
 
 def _exporting(export: str | None, inputs: InputOptions) -> list[str]:

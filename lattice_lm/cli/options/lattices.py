@@ -77,7 +77,10 @@ SubtractLm = Annotated[
 Drop = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this score out. May be repeated.")]
 Keep = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME[=WEIGHT]", help="A further score that counts in the LM cost, where a lattice has it."),
+    typer.Option(
+        metavar="NAME[=WEIGHT]",
+        help="A further score that counts in the LM cost, where a lattice has it; or the new score's weight.",
+    ),
 ]
 Trn = Annotated[bool, typer.Option("--trn", help="Write transcripts as sclite's trn, not as Kaldi text.")]
 MIX_HELP = "Interpolate probabilities on each arc, or sum weighted costs."

@@ -16,7 +16,8 @@ from lattice_lm.arrays import Floats, Ints
 from lattice_lm.estimate import packed
 from lattice_lm.estimate.table import ABSENT, home_slot, search_run
 from lattice_lm.estimate.versions import PACKED_RUN
-from lattice_lm.jit import hot_kernel, prefetch
+from lattice_lm.jit import hot_kernel
+from lattice_lm.jit.intrinsics import prefetch
 from lattice_lm.storage.container import Arrays
 
 TREE = np.dtype([("first_node", "<i8"), ("first_branch", "<i8"), ("first_event", "<i8")])

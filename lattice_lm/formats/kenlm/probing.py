@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from lattice_lm.arrays import Bools, Floats, Ints, group_starts
 from lattice_lm.formats.arpa.lines import Ngrams
 from lattice_lm.formats.kenlm.layout import REST_PROBING, Binary
-from lattice_lm.jit import hot_kernel, kernel, prefetch
+from lattice_lm.jit import hot_kernel, kernel
+from lattice_lm.jit.intrinsics import prefetch
 from lattice_lm.messages import log
 
 Keys = NDArray[np.uint64]

@@ -10,11 +10,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lattice_lm.errors import LatticeLMError, file_error
-from lattice_lm.formats.entries import Entry, ReadOptions, failed_entry, faults_at, origin
-from lattice_lm.formats.nbest.list_costs import ListCosts, list_costs, number_of
-from lattice_lm.formats.nbest.raw_list import NBest, Note, field_of, texts_of
-from lattice_lm.formats.nbest.score_keys import RANKS, ScoreKey, parse_score_key
-from lattice_lm.formats.nbest.shortfall import with_shortfall
+from lattice_lm.formats.entries import Entry, ReadOptions, failed_entry, failing, faults_at, origin
+from lattice_lm.formats.nbest import score_keys
+from lattice_lm.formats.nbest.comparison import with_comparisons
+from lattice_lm.formats.nbest.list_costs import ListCosts, list_costs
+from lattice_lm.formats.nbest.meanings import Meanings
+from lattice_lm.formats.nbest.raw_list import NBest, Note, field_of, number_of, texts_of
+from lattice_lm.formats.nbest.score_keys import PROBABILITY, RANKS, ScoreKey, parse_score_key
 from lattice_lm.formats.nbest.word_times import TimedWord, times_in, word_spans
 from lattice_lm.formats.words import spoken_words
 from lattice_lm.lattice.build import MAX_COST
@@ -23,7 +25,10 @@ from lattice_lm.lattice.scores import ACOUSTIC, AVERAGE, FIRST_PASS, RANK, Kind
 from lattice_lm.lattice.source.lists import hypotheses_lattice
 from lattice_lm.messages import log
 from lattice_lm.text.pieces import list_words
+from lattice_lm.text.spoken import looks_written
 
+_SAMPLE = 1000
+"""So many lists of a file settle what its scores mean."""
 _ROUNDING = 1e-4
 _LEAD = 0.01
 """By how much the recogniser's first choice is made to win: well above float32's error."""
@@ -40,12 +45,13 @@ class Weighed(NamedTuple):
 
 def list_entries(lists: Iterable[NBest], options: ReadOptions) -> Iterator[Entry]:
     """Yield an entry for each of a file's lists, which have their ids by now."""
-    said, choice = set[Note](), score_choice(options)
+    sample, lists = _read_ahead(iter(lists))
+    said, choice, meanings = set[Note](), score_choice(options), Meanings(sample)
     for nbest in lists:
         utterance = nbest.id or ""
         notes = list(nbest.notes)
         try:
-            costs = weighed(nbest, choice, notes)
+            costs = weighed(nbest, choice, notes, meanings)
         except LatticeLMError as error:
             entry = failed_entry(utterance, nbest.path, file_error(nbest.path, str(error), nbest.line))
             yield entry._replace(origin=origin(nbest.path, nbest.line), story=nbest.recording)
@@ -54,6 +60,17 @@ def list_entries(lists: Iterable[NBest], options: ReadOptions) -> Iterator[Entry
         said.update(new)
         load = functools.partial(_load, costs, utterance, place, new)
         yield Entry(utterance, place, load, nbest.recording)
+
+
+def _read_ahead(lists: Iterator[NBest]) -> tuple[list[NBest], Iterator[NBest]]:
+    """Return the first lists, and all of them. Those before a fault that ends the file still count."""
+    sample: list[NBest] = []
+    try:
+        for nbest in itertools.islice(lists, _SAMPLE):
+            sample.append(nbest)
+    except LatticeLMError as error:
+        lists = failing(error)
+    return sample, itertools.chain(sample, lists)
 
 
 def score_choice(options: ReadOptions) -> ScoreKey | None:
@@ -93,8 +110,8 @@ def _in_stated_order(nbest: NBest) -> NBest:
     return replace(nbest, hypotheses=[nbest.hypotheses[place] for place in _order(ranks)], ranked=True)
 
 
-def weighed(nbest: NBest, choice: ScoreKey | None, notes: list[Note]) -> Weighed:
-    """Give the list its costs. What the user should know of that is added to `notes`."""
+def weighed(nbest: NBest, choice: ScoreKey | None, notes: list[Note], meanings: Meanings | None = None) -> Weighed:
+    """Give the list its costs, by the `meanings` of its file. What the user should know of that is added to `notes`."""
     if nbest.fault is not None:
         raise LatticeLMError(nbest.fault)
     nbest = _in_stated_order(nbest)
@@ -104,18 +121,18 @@ def weighed(nbest: NBest, choice: ScoreKey | None, notes: list[Note]) -> Weighed
     words, scales = _words(texts_of(nbest.hypotheses)), nbest.scales or Scales()
     lengths = [len(string) + 1 for string in words]
     times = list(map(times_in, nbest.hypotheses))
-    costs = list_costs(nbest, lengths, choice, notes)
+    costs = list_costs(nbest, lengths, choice, notes, meanings or Meanings([nbest]))
     if costs is None or not (kept := _usable(costs, nbest, notes)):
         # A probability in proportion to 1 / rank gives a language model something to be weighed against.
         ranks = [math.log(rank) for rank in range(1, len(words) + 1)]
         scores = [{ACOUSTIC: rank, RANK: rank, AVERAGE: 0.0} for rank in ranks]
-        return Weighed(with_shortfall(list(map(ScoredWords, words, scores))), scales, times, Kind.RANKED_LIST)
+        return Weighed(with_comparisons(list(map(ScoredWords, words, scores))), scales, times, Kind.RANKED_LIST)
     language = costs.language or [0.0] * len(words)
     totals = [costs.acoustic[place] + language[place] for place in kept]
     average = costs.average or [cost / length for cost, length in zip(costs.acoustic, lengths, strict=True)]
     averages = [average[place] for place in kept]
     stands = costs.is_total and choice is None and _order_stands(nbest, costs, totals, averages, notes)
-    if costs.from_average and not stands:
+    if costs.meaning == score_keys.AVERAGE and not stands:
         order = _order(averages)
         kept, totals, stands = [kept[at] for at in order], [totals[at] for at in order], True
     hypotheses = []
@@ -126,8 +143,16 @@ def weighed(nbest: NBest, choice: ScoreKey | None, notes: list[Note]) -> Weighed
     weight = _rank_weight(totals) if stands and min(totals) < totals[0] else 0.0
     if weight or (costs.language and costs.is_total):  # a weight of 0 says that these are the recogniser's own scales
         scales = replace(scales, weights={**scales.weights, RANK: weight})
-    kind = Kind.LIST if costs.is_total else Kind.HYBRID_LIST
-    return Weighed(with_shortfall(hypotheses), scales, [times[place] for place in kept], kind)
+    return Weighed(with_comparisons(hypotheses), scales, [times[place] for place in kept], _kind(costs, words, totals))
+
+
+def _kind(costs: ListCosts, words: Sequence[Sequence[str]], totals: Sequence[float]) -> Kind:
+    if not costs.is_total:
+        return Kind.HYBRID_LIST
+    if costs.meaning == PROBABILITY:
+        return Kind.RANKED_LIST
+    is_by_length = costs.average or not _is_sorted(totals)
+    return Kind.WRITTEN_LIST if is_by_length or looks_written(set().union(*words)) else Kind.LIST
 
 
 def _order(values: Sequence[float]) -> list[int]:
@@ -160,9 +185,9 @@ def _order_stands(
     nbest: NBest, costs: ListCosts, totals: list[float], averages: list[float], notes: list[Note]
 ) -> bool:
     """Tell whether the list's order is known to be the recogniser's, and warn if its scores give another."""
-    if _is_sorted(averages if costs.from_average else totals):
+    if _is_sorted(averages if costs.meaning == score_keys.AVERAGE else totals):
         return nbest.ranked
-    if not costs.from_average and costs.average and _is_sorted(averages):
+    if costs.meaning != score_keys.AVERAGE and costs.average and _is_sorted(averages):
         template = (
             "ranks and scores disagree, as the recogniser ranks by %s over length: its first choice stands until a "
             "model is added, and `tune` weighs both"

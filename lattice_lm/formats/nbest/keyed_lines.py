@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lattice_lm.errors import PathLike, excerpt, file_error
-from lattice_lm.formats.nbest.list_costs import without_wrapper
-from lattice_lm.formats.nbest.raw_list import NBest
+from lattice_lm.formats.nbest.raw_list import NBest, without_wrapper
 from lattice_lm.storage.reading import read_lines
 
 

@@ -1,18 +1,16 @@
 """Choose a list's score among its keys, and turn it into costs."""
 
-import json
 import math
-import re
 import sys
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lattice_lm.errors import LatticeLMError, excerpt
 from lattice_lm.formats.nbest import score_keys as names
-from lattice_lm.formats.nbest.raw_list import Fields, NBest, Note, field_of, folded
-from lattice_lm.formats.nbest.score_keys import AVERAGE, COST, LOG10, MEANINGS, PROBABILITY, SUM, ScoreKey
+from lattice_lm.formats.nbest.meanings import Meanings
+from lattice_lm.formats.nbest.raw_list import Fields, NBest, Note, field_of, folded, number_of
+from lattice_lm.formats.nbest.score_keys import AVERAGE, COST, LOG10, PROBABILITY, SUM, ScoreKey
 
-_TENSOR = re.compile(r"(?:tensor|(?:np\.)?float[0-9]*)\(\[?([^,()\]]++)[^()]*+\)$")
 _NOT_ONE_SCORE = "some hypotheses have a score and others have none"
 
 
@@ -26,35 +24,17 @@ class ListCosts(NamedTuple):
     """The cost for each token, if the file gives it or the number of tokens."""
     is_total: bool = True
     """The costs add up to what the recogniser computed, so the list's order can be checked against them."""
-    from_average: bool = False
+    meaning: str = SUM
 
 
-def without_wrapper(text: str) -> str:
-    """Undo the way that PyTorch or NumPy prints a number at the end of `text`, as in `tensor(-3.2)`."""
-    return _TENSOR.sub(r"\1", text) if text.endswith(")") else text
-
-
-def number_of(value: Any, what: str) -> float:
-    """NaN passes, and so does the null that JavaScript writes for it."""
-    if isinstance(value, float):
-        return value
-    try:
-        if isinstance(value, list):
-            return math.fsum(number_of(part, what) for part in value)
-        if not isinstance(value, bool):
-            return math.nan if value is None else float(without_wrapper(value) if isinstance(value, str) else value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    shown = value if isinstance(value, str) else json.dumps(value, default=str)
-    raise LatticeLMError(f"{what} is {excerpt(shown)}, not a number")
-
-
-def list_costs(nbest: NBest, lengths: Sequence[int], choice: ScoreKey | None, notes: list[Note]) -> ListCosts | None:
+def list_costs(
+    nbest: NBest, lengths: Sequence[int], choice: ScoreKey | None, notes: list[Note], meanings: Meanings
+) -> ListCosts | None:
     """Return the costs, or None where ranks must stand in. `lengths` serve where tokens were not counted."""
     hypotheses = nbest.hypotheses
     keys = {folded(key): key for hypothesis in hypotheses for key in hypothesis if hypothesis[key] is not None}
     if choice is not None:
-        return _chosen_costs(nbest, keys, lengths, choice)
+        return _chosen_costs(nbest, keys, lengths, choice, meanings, notes)
     scores = [name for name, key in keys.items() if _is_score(name, key, hypotheses)]
     usual = [name for name in scores if name != folded(names.WORD_CONFIDENCE)]
     name = "acoustic" if "acoustic" in usual else next((name for name in names.KNOWN if name in usual), None)
@@ -68,7 +48,7 @@ def list_costs(nbest: NBest, lengths: Sequence[int], choice: ScoreKey | None, no
         notes.append(Note("only some hypotheses of a list have a %r, so ranks stand in for scores", (key,)))
         return None
     values = _column(hypotheses, key)
-    meaning = _meaning(nbest, key, values, notes)
+    meaning = meanings.of(nbest, key, values, notes)
     costs, used = _costs(hypotheses, key, values, meaning, lengths), {name}
     if name in names.ACOUSTIC_PARTS and (part := next((part for part in names.LANGUAGE_PARTS if part in keys), None)):
         costs, used = _with_language(costs, _column(hypotheses, keys[part]), name == names.FUSED_WITH), {name, part}
@@ -106,7 +86,9 @@ def _column(hypotheses: Sequence[Fields], key: str) -> list[float]:
     ]
 
 
-def _chosen_costs(nbest: NBest, keys: dict[str, str], lengths: Sequence[int], choice: ScoreKey) -> ListCosts | None:
+def _chosen_costs(
+    nbest: NBest, keys: dict[str, str], lengths: Sequence[int], choice: ScoreKey, meanings: Meanings, notes: list[Note]
+) -> ListCosts | None:
     name, hypotheses = folded(choice.key), nbest.hypotheses
     if name == names.BY_RANK or (name not in keys and len(hypotheses) < 2):
         return None
@@ -115,29 +97,9 @@ def _chosen_costs(nbest: NBest, keys: dict[str, str], lengths: Sequence[int], ch
         cause = f"no hypothesis has the {excerpt(choice.key)} of --score-key"
         raise LatticeLMError(f"{cause}; choose {_listed([*others[:5], names.BY_RANK])}")
     values = _column(hypotheses, keys[name])
-    return _costs(hypotheses, keys[name], values, choice.meaning or _meaning(nbest, keys[name], values, []), lengths)
-
-
-def _meaning(nbest: NBest, key: str, values: list[float], notes: list[Note]) -> str:
-    numbers = [value for value in values if not math.isnan(value)]
-    fractions = all(0 <= value <= 1 for value in numbers) and any(numbers)
-    stated = nbest.meanings.get(key)
-    meaning = stated or names.KNOWN.get(folded(key), names.UNSTATED)
-    if meaning == PROBABILITY:
-        return PROBABILITY if fractions else SUM  # Vosk's and Riva's confidences are log scores
-    if meaning != names.UNSTATED:
-        if fractions and not stated and meaning == SUM and len(numbers) > 1:
-            template = "%r lies between 0 and 1, but is taken as a log probability; or give --score-key %s:probability"
-            notes.append(Note(template, (key, key)))
-        return meaning
-    if stated and max(numbers, default=0) <= 0:
-        return SUM
-    rising = len(set(numbers)) > 1 and numbers == sorted(numbers) and numbers[0] >= 0
-    meaning = PROBABILITY if fractions else COST if rising else SUM
-    if len(values) > 1:
-        template = "%r is taken as the score, and as %s; --score-key KEY:MEANING says otherwise"
-        notes.append(Note(template, (key, MEANINGS[meaning])))
-    return meaning
+    return _costs(
+        hypotheses, keys[name], values, choice.meaning or meanings.of(nbest, keys[name], values, notes), lengths
+    )
 
 
 def _token_counts(hypotheses: Sequence[Fields]) -> list[float] | None:
@@ -157,7 +119,7 @@ def _costs(
     if meaning == AVERAGE:
         average = [-value for value in values]
         sums = [cost * count for cost, count in zip(average, counts or lengths, strict=True)]
-        return ListCosts(key, sums, average=average, from_average=True)
+        return ListCosts(key, sums, average=average, meaning=meaning)
     if meaning == PROBABILITY:
         if any(value < 0 for value in values):
             raise LatticeLMError(f"the {key} {min(value for value in values if value < 0):g} is no probability")
@@ -165,7 +127,12 @@ def _costs(
     else:
         factor = {COST: 1.0, LOG10: -math.log(10), SUM: -1.0}[meaning]
         costs = [factor * value for value in values]
-    return ListCosts(key, costs, average=counts and [cost / count for cost, count in zip(costs, counts, strict=True)])
+    return ListCosts(
+        key,
+        costs,
+        average=counts and [cost / count for cost, count in zip(costs, counts, strict=True)],
+        meaning=meaning,
+    )
 
 
 def _with_language(costs: ListCosts, values: list[float], fused: bool) -> ListCosts:

@@ -11,9 +11,8 @@ from lattice_lm.formats.entries import faults_at, file_id, is_number
 from lattice_lm.formats.nbest.boundaries import cuts_by_content, cuts_for
 from lattice_lm.formats.nbest.keyed_lines import Line, score_in
 from lattice_lm.formats.nbest.likeness import seem_utterances
-from lattice_lm.formats.nbest.list_costs import without_wrapper
 from lattice_lm.formats.nbest.naming import Name
-from lattice_lm.formats.nbest.raw_list import NBest, Note
+from lattice_lm.formats.nbest.raw_list import NBest, Note, without_wrapper
 from lattice_lm.formats.nbest.score_keys import SUM
 from lattice_lm.formats.nbest.srilm import BYTELOG
 from lattice_lm.formats.nbest.summaries import ends_in_total

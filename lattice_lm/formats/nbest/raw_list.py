@@ -1,18 +1,21 @@
 """An N-best list as its file has it, before its scores are given a meaning."""
 
 import functools
+import json
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from lattice_lm.errors import PathLike
+from lattice_lm.errors import LatticeLMError, PathLike, excerpt
 from lattice_lm.lattice.lattice import Scales
 
 Fields = Mapping[str, Any]
 
 THE_FILE = ""
 """The name of a recording that only its file names."""
+_TENSOR = re.compile(r"(?:tensor|(?:np\.)?float[0-9]*)\(\[?([^,()\]]++)[^()]*+\)$")
 
 
 class Note(NamedTuple):
@@ -87,3 +90,23 @@ def array_of(record: Any, *names: str) -> list[Any]:
 
 def texts_of(hypotheses: Iterable[Fields]) -> list[str]:
     return [text if isinstance(text := hypothesis.get("text"), str) else "" for hypothesis in hypotheses]
+
+
+def without_wrapper(text: str) -> str:
+    """Undo the way that PyTorch or NumPy prints a number at the end of `text`, as in `tensor(-3.2)`."""
+    return _TENSOR.sub(r"\1", text) if text.endswith(")") else text
+
+
+def number_of(value: Any, what: str) -> float:
+    """NaN passes, and so does the null that JavaScript writes for it."""
+    if isinstance(value, float):
+        return value
+    try:
+        if isinstance(value, list):
+            return math.fsum(number_of(part, what) for part in value)
+        if not isinstance(value, bool):
+            return math.nan if value is None else float(without_wrapper(value) if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    shown = value if isinstance(value, str) else json.dumps(value, default=str)
+    raise LatticeLMError(f"{what} is {excerpt(shown)}, not a number")

@@ -8,9 +8,8 @@ from typing import Any
 from lattice_lm.errors import LatticeLMError, excerpt
 from lattice_lm.formats.entries import clean_id
 from lattice_lm.formats.nbest import score_keys
-from lattice_lm.formats.nbest.list_costs import number_of
 from lattice_lm.formats.nbest.manifest import audio_of
-from lattice_lm.formats.nbest.raw_list import Fields, NBest, field_of, folded, has_field
+from lattice_lm.formats.nbest.raw_list import Fields, NBest, field_of, folded, has_field, number_of
 from lattice_lm.lattice.lattice import Scales
 
 ID_KEYS = ("id", "uttid", "utt", "key", "utteranceid", "segmentid", "audioid", "fileid")

@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from lattice_lm.formats.nbest.list_costs import number_of
-from lattice_lm.formats.nbest.raw_list import THE_FILE, Fields, NBest, array_of, field_of, folded
+from lattice_lm.formats.nbest.raw_list import THE_FILE, Fields, NBest, array_of, field_of, folded, number_of
 from lattice_lm.formats.nbest.score_keys import KNOWN, PROBABILITY, WORD_CONFIDENCE
 from lattice_lm.formats.nbest.word_times import TIMED_WORDS, timed_words
 

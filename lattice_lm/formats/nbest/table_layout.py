@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lattice_lm.formats.entries import is_index, is_number
-from lattice_lm.formats.nbest.list_costs import without_wrapper
 from lattice_lm.formats.nbest.manifest import AUDIO_KEYS
-from lattice_lm.formats.nbest.raw_list import folded
+from lattice_lm.formats.nbest.raw_list import folded, without_wrapper
 from lattice_lm.formats.nbest.records import ID_KEYS, NAME_KEYS, REFERENCE_KEYS, TEXT_KEYS, is_numbered
 from lattice_lm.formats.nbest.score_keys import KNOWN
 

@@ -13,10 +13,12 @@ from lattice_lm.frontends.ctc.words import Model, Prices
 from lattice_lm.lattice.lattice import Lattice, Scales
 from lattice_lm.lattice.ops.boost import boost
 from lattice_lm.lattice.ops.hotwords import Hotwords, no_hotwords
-from lattice_lm.lattice.scores import FIRST_PASS, HOTWORDS, LENGTH, LETTERS
+from lattice_lm.lattice.scores import DEFAULT_SCALES, FIRST_PASS, HOTWORDS, LENGTH, LETTERS, Kind
 from lattice_lm.models.ngram.model import NgramModel
 
-CTC_SCALES = Scales(0.5, -0.5, weights={FIRST_PASS: 1.0, LETTERS: 1.0, LENGTH: 0.0, HOTWORDS: 1.0})
+CTC_SCALES = Scales(
+    *DEFAULT_SCALES[Kind.EMISSIONS], weights={FIRST_PASS: 1.0, LETTERS: 1.0, LENGTH: 0.0, HOTWORDS: 1.0}
+)
 """Good for a character model with an n-gram, and where `tune` starts."""
 SCALES_WITHOUT_NGRAM = replace(CTC_SCALES, word_penalty=0.0)
 _PREFIX_SHARE, _TOKEN_SHARE = 0.8, 0.65

@@ -11,7 +11,7 @@ import numpy as np
 from lattice_lm.arrays import Floats, Ints
 from lattice_lm.estimate.kneser_ney import Smoothing, kneser_ney
 from lattice_lm.estimate.packed import NEVER_COST
-from lattice_lm.estimate.table import EVENT, NODE, BackoffTable
+from lattice_lm.estimate.table import EVENT, NODE, BackoffTable, read_only
 from lattice_lm.formats.token_set import TokenSet
 from lattice_lm.frontends.ctc.alphabet import Alphabet, make_alphabet
 from lattice_lm.jit import hot_kernel
@@ -67,7 +67,7 @@ class CtcSpeller:
             spread_minimum(trie, look_ahead)
             rarest = costs[FIRST_BYTE:].max(where=costs[FIRST_BYTE:] < NEVER_COST / 2, initial=0.0)
             letters, offset = letter_model(words), float(rarest - costs[UNKNOWN_ID])
-        self.lexicon = Lexicon(trie, word, look_ahead, _read_only(table), _read_only(letters), offset)
+        self.lexicon = Lexicon(trie, word, look_ahead, read_only(table), read_only(letters), offset)
         self.history = ngram.order - 1 if ngram else 0
         self._alphabets: dict[TokenSet, Alphabet] = {}
 
@@ -110,14 +110,6 @@ def _free_table() -> BackoffTable:
     nodes = np.zeros(2, NODE)
     nodes["first_child"] = 1
     return BackoffTable(nodes, np.zeros(FIRST_BYTE + 256, EVENT))
-
-
-def _read_only(table: BackoffTable) -> BackoffTable:
-    """A mapped table is read-only. If all are, the search is compiled once."""
-    views = [np.asarray(array).view() for array in table]
-    for view in views:
-        view.flags.writeable = False
-    return BackoffTable(*views)
 
 
 def _case_of(words: list[str]) -> Callable[[str], str] | None:

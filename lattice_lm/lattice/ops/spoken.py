@@ -7,7 +7,7 @@ from lattice_lm.lattice.build import respell
 from lattice_lm.lattice.lattice import RESERVED_WORDS, Lattice, ScoredWords
 from lattice_lm.lattice.notes import Token, Words
 from lattice_lm.lattice.ops.intersect import tree_hypotheses
-from lattice_lm.lattice.scores import ACOUSTIC, AVERAGE, FIRST_PASS, RANK
+from lattice_lm.lattice.scores import ACOUSTIC, AVERAGE, FIRST_PASS, RANK, Kind
 from lattice_lm.lattice.source.lists import ListSource, hypotheses_lattice, listed_strings
 from lattice_lm.lattice.source.new_strings import Listed
 from lattice_lm.lattice.source.written import written_tokens
@@ -42,7 +42,8 @@ def _spoken_graph(lattice: Lattice, forms: SpokenForms) -> Lattice:
     if not unknown:
         return lattice
     mended = [word for word in unknown if forms.recased(word) != word]
-    in_other_case = len(mended) >= max(_MOSTLY * len(words), 1)
+    # A CTC search makes up many spellings of one unknown word, which say nothing of the case.
+    in_other_case = len(mended) >= max(0 if lattice.kind is Kind.EMISSIONS else _MOSTLY * len(words), 1)
     is_cased = any(word not in (word.lower(), word.upper()) for word in mended) and (
         in_other_case or all(word == word.lower() for word in set(words).difference(unknown))
     )

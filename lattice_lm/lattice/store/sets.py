@@ -20,6 +20,7 @@ from lattice_lm.lattice.store.score_archives import SameShape, score_fsts
 from lattice_lm.lattice.store.source_archives import ARCHIVES, checked, pack_original, read_graph, with_original
 from lattice_lm.storage.reading import read_text
 from lattice_lm.storage.writing import write_folder, write_text
+from lattice_lm.text.spoken import looks_written
 
 MANIFEST = "manifest.json"
 FORMAT, VERSION = "lattice-lm set", 3
@@ -184,7 +185,8 @@ def _apparent_kind(lattice: Lattice) -> Kind:
         if has_lm and RANK not in lattice.scales.weights:
             return Kind.HYBRID_LIST
         is_ranked = RANK in lattice.scores and np.array_equal(lattice.scores[RANK], lattice.scores[ACOUSTIC])
-        return Kind.RANKED_LIST if is_ranked else Kind.LIST
+        is_written = lattice.is_respelled or looks_written(lattice.words[END_LABEL + 1 :])
+        return Kind.RANKED_LIST if is_ranked else Kind.WRITTEN_LIST if is_written else Kind.LIST
     return Kind.KALDI if has_ids or (FIRST_PASS in lattice.moved and lattice.scales.lm == 1) else Kind.GRAPH
 
 

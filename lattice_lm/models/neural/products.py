@@ -1,5 +1,6 @@
 """Faster matrix products on a CPU. They replace a network's linear layers; all else stays in float32."""
 
+import functools
 import threading
 from typing import Any
 
@@ -22,6 +23,17 @@ def cpu_has(feature: str) -> bool:
     return bool(test and test() and torch.backends.mkldnn.is_available())
 
 
+@functools.cache
+def _works(layer: type) -> bool:
+    """Both kinds of layer call private parts of torch. Where a release lacks them, the next best layer serves."""
+    weight = torch.ones(8, 8)
+    try:
+        trial = Int8Linear(weight, None, threading.local()) if layer is Int8Linear else PackedLinear(weight, None)
+        return bool(torch.allclose(trial(torch.ones(32, 8)), torch.tensor(8.0), rtol=0.05))
+    except (AttributeError, RuntimeError, TypeError):
+        return False
+
+
 def replace_products(network: Any, precision: str) -> list[tuple[nn.Module, str, nn.Module]]:
     """Return each of the old layers after its parent and its name there."""
     recent, replaced = threading.local(), []
@@ -31,11 +43,11 @@ def replace_products(network: Any, precision: str) -> list[tuple[nn.Module, str,
                 continue
             replaced.append((parent, name, layer))
             weight = layer.weight.data if type(layer) is nn.Linear else layer.weight.data.T.contiguous()
-            if precision == "int8" and weight.shape[1] % 4 == 0:
+            if precision == "int8" and weight.shape[1] % 4 == 0 and _works(Int8Linear):
                 setattr(parent, name, Int8Linear(weight, layer.bias, recent))
-            elif precision == "bfloat16" and cpu_has("avx512_bf16"):
+            elif precision == "bfloat16" and cpu_has("avx512_bf16") and _works(PackedLinear):
                 setattr(parent, name, PackedLinear(weight.bfloat16(), layer.bias))
-            elif torch.backends.mkldnn.is_available():
+            elif _works(PackedLinear):
                 setattr(parent, name, PackedLinear(weight, layer.bias))
     return replaced
 

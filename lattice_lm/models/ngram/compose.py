@@ -68,13 +68,15 @@ class Composed(NamedTuple):
     old_costs: Floats
 
 
-def compose(lattice: Lattice, new: Lookup, beams: Beams, old: Lookup | None = None, old_weight: float = 0) -> Composed:
-    """Search by `lattice.total()`, the new model's costs, and the old one's at `old_weight`.
+def compose(
+    lattice: Lattice, new: Lookup, beams: Beams, weight: float = 1, old: Lookup | None = None, old_weight: float = 0
+) -> Composed:
+    """Search by `lattice.total()`, the new model's costs at `weight`, and the old one's at `old_weight`.
 
     If the result would be too large the beam is tightened, and no beam is an error.
     """
     scale, old = float(lattice.scales.lm), old or Lookup(new.table, 0, _NO_WORDS)
-    arcs = _Arcs(lattice.first_arc, lattice.target, lattice.label, lattice.total(), scale, scale * old_weight)
+    arcs = _Arcs(lattice.first_arc, lattice.target, lattice.label, lattice.total(), scale * weight, scale * old_weight)
     beam, nat = beams.search, lattice.scales.nat
     limit = max(MAX_EXPANDED_ARCS, 2 * lattice.arc_count)
     room, tightened = min(limit, 8 * lattice.arc_count + 1024), False

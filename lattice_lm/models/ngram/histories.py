@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from lattice_lm.arrays import Ints
 from lattice_lm.estimate.table import ABSENT, ROOT, BackoffTable, chain_cost, find_child, home_slot, is_packed
-from lattice_lm.jit import kernel, leaf_kernel, prefetch
+from lattice_lm.jit import kernel, leaf_kernel
+from lattice_lm.jit.intrinsics import prefetch
 from lattice_lm.lattice.lattice import END_LABEL
 from lattice_lm.text.vocabulary import START_ID
 

@@ -10,7 +10,7 @@ import numpy as np
 from lattice_lm.arrays import Floats
 from lattice_lm.errors import PathLike
 from lattice_lm.estimate.batch import batch_costs
-from lattice_lm.estimate.table import BackoffTable, table_arrays, table_from_arrays
+from lattice_lm.estimate.table import BackoffTable, read_only, table_arrays, table_from_arrays
 from lattice_lm.lattice.lattice import Lattice
 from lattice_lm.models.ngram.compose import Beams, compose
 from lattice_lm.models.ngram.events import ngram_events, sentence_tokens
@@ -30,6 +30,7 @@ class NgramModel(LanguageModel):
     table: BackoffTable
 
     def __post_init__(self) -> None:
+        self.table = read_only(self.table)
         self.knows = self.vocabulary.has  # type: ignore[method-assign, assignment]
 
     @property
@@ -39,9 +40,9 @@ class NgramModel(LanguageModel):
     def weigh(self, lattice: Lattice) -> Weighting:
         return self.search(lattice, np.inf)
 
-    def search(self, lattice: Lattice, beam: float, kept_beam: float = np.inf) -> Weighting:
-        """Search within `beam` and keep the paths within `kept_beam`, by `lattice.total()` plus this model's costs."""
-        return Weighting(*compose(lattice, self.lookup(lattice), Beams(beam, kept_beam))[:2])
+    def search(self, lattice: Lattice, beam: float, kept_beam: float = np.inf, weight: float = 1.0) -> Weighting:
+        """Search within `beam` and keep the paths within `kept_beam`, by the total with this model at `weight`."""
+        return Weighting(*compose(lattice, self.lookup(lattice), Beams(beam, kept_beam), weight)[:2])
 
     def lookup(self, lattice: Lattice) -> Lookup:
         return Lookup(self.table, self.order - 1, self.vocabulary.ids(lattice.words))

@@ -46,9 +46,12 @@ class Combine(Stage):
     drop: tuple[str, ...] = ()
 
     def __call__(self, lattice: Lattice) -> Lattice:
-        side = {name: weight for name, weight in lattice.kept_weights(self.keep).items() if name not in self.score}
+        kept = lattice.kept_weights(self.keep)
+        side = {name: weight for name, weight in kept.items() if name not in (*self.score, self.name)}
         lattice, name = self._mixed(lattice)
-        return lattice.with_weights({**side, name: 1.0}).without_scores(set(self.drop) - {name})
+        return lattice.with_weights({**side, name: self.keep.get(self.name, 1.0)}).without_scores(
+            set(self.drop) - {name}
+        )
 
     def _mixed(self, lattice: Lattice) -> tuple[Lattice, str]:
         rest, name = dict(self.score), self.name

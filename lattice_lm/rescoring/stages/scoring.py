@@ -10,10 +10,10 @@ from lattice_lm.arrays import Floats
 from lattice_lm.errors import LatticeLMError
 from lattice_lm.lattice.lattice import Lattice
 from lattice_lm.lattice.ops.settled import Unsettled
-from lattice_lm.lattice.scores import GUIDE, UNKNOWN_WORDS
+from lattice_lm.lattice.scores import FIRST_PASS, GUIDE, UNKNOWN_WORDS
 from lattice_lm.messages import log
 from lattice_lm.models.ngram.closed import warn_of_forced_words
-from lattice_lm.models.protocol import LanguageModel, Shape, Weighting
+from lattice_lm.models.protocol import LanguageModel, Shape, Weighting, one_at_a_time
 from lattice_lm.rescoring.ensemble import Ensemble
 from lattice_lm.rescoring.noises import Voiced, with_noise_effect_apart
 from lattice_lm.rescoring.stages.base import Stage, flags
@@ -43,6 +43,15 @@ class _ByModel(Stage):
     @property
     def model(self) -> LanguageModel:
         return self.ensemble.models[self.index]
+
+    @property
+    def weight(self) -> float:
+        """Of the new score, where it goes into the total."""
+        return self.keep.get(self.name, 1.0)
+
+    def beside(self, lattice: Lattice) -> dict[str, float]:
+        """Return the weights of the other scores of that total."""
+        return {name: weight for name, weight in lattice.kept_weights(self.keep).items() if name != self.name}
 
     def _check(self, lattice: Lattice) -> None:
         if self.name in lattice.scores and not self.replace:
@@ -78,8 +87,8 @@ class Guide(_ByModel):
 
     def __call__(self, lattice: Lattice) -> Lattice:
         lattice, ngram = self.prepared(lattice), self.model.guide
-        voiced = Voiced(lattice.with_weights(lattice.kept_weights(self.keep)), ngram)
-        return self.finished(*voiced.silenced(ngram.search(voiced.lattice, self.search_beam, self.beam)))
+        voiced = Voiced(lattice.with_weights(self.beside(lattice)), ngram)
+        return self.finished(*voiced.silenced(ngram.search(voiced.lattice, self.search_beam, self.beam, self.weight)))
 
     def prepared(self, lattice: Lattice) -> Lattice:
         self._check(lattice)
@@ -88,13 +97,22 @@ class Guide(_ByModel):
     def finished(self, lattice: Lattice, costs: Floats) -> Lattice:
         """`lattice` has only the weights of the scores that stay."""
         ngram = self.model.guide
-        lattice = lattice.with_score(self.name, costs).with_weights({**lattice.scales.weights, self.name: 1.0})
+        lattice = lattice.with_score(self.name, costs).with_weights({**lattice.scales.weights, self.name: self.weight})
         if self.warn:
             warn_of_forced_words(lattice, ngram)
         return with_noise_effect_apart(lattice, GUIDE, ngram) if self.name == GUIDE else lattice
 
     def command(self) -> list[str]:
         return self._command(guide=True, search_beam=self.search_beam)
+
+
+@dataclass(frozen=True)
+class GuidedBySearch(Guide):
+    """Takes the n-gram's costs from the CTC search, which has composed with it and pruned already."""
+
+    def __call__(self, lattice: Lattice) -> Lattice:
+        costs, lattice = lattice.scores[FIRST_PASS], self.prepared(lattice.without_scores([FIRST_PASS]))
+        return self.finished(lattice.with_weights(self.beside(lattice)), costs)
 
 
 @dataclass(frozen=True)
@@ -120,14 +138,18 @@ class Score(_ByModel):
         voiced = [Voiced(lattice, self.model) for lattice in lattices]
         if self.beam != np.inf and (ngram := self.model.guide) is self.model:
             weightings = [self._searched(ngram, one.lattice) for one in voiced]
-        elif self.skip_settled and self.model.needs.shape in (Shape.SPLIT, Shape.STRINGS):
-            weightings = [self._near_doubts(one.lattice) for one in voiced]
         else:
-            weightings = self.model.weigh_many([one.lattice for one in voiced])
+            with one_at_a_time:
+                weightings = self._weighed([one.lattice for one in voiced])
         scored = list(map(self._scored, lattices, map(Voiced.silenced, voiced, weightings)))
         for lattice in scored if self.warn else ():
             warn_of_forced_words(lattice, self.model)
         return scored
+
+    def _weighed(self, lattices: Sequence[Lattice]) -> list[Weighting]:
+        if self.skip_settled and self.model.needs.shape in (Shape.SPLIT, Shape.STRINGS):
+            return list(map(self._near_doubts, lattices))
+        return self.model.weigh_many(lattices)
 
     def _near_doubts(self, lattice: Lattice) -> Weighting:
         if lattice.arc_count < lattice.state_count:
@@ -141,8 +163,8 @@ class Score(_ByModel):
     def _searched(self, ngram: Any, lattice: Lattice) -> Weighting:
         if lattice.is_rescored:
             return ngram.weigh(lattice)
-        lattice = lattice.with_weights(lattice.kept_weights(self.keep))
-        return ngram.search(lattice, search_beam_for(self.beam), self.beam)
+        lattice = lattice.with_weights(self.beside(lattice))
+        return ngram.search(lattice, search_beam_for(self.beam), self.beam, self.weight)
 
     def _scored(self, given: Lattice, weighting: Weighting) -> Lattice:
         lattice, costs = weighting
@@ -150,7 +172,7 @@ class Score(_ByModel):
         lattice = self._marked(lattice.with_score(self.name, costs, moved=not self.model.needs.per_word))
         if given.is_rescored:
             return lattice
-        return lattice.with_weights({**lattice.kept_weights(self.keep), self.name: 1.0})
+        return lattice.with_weights({**self.beside(lattice), self.name: self.weight})
 
     def command(self) -> list[str]:
         return self._command(skip_settled=self.skip_settled or None)

@@ -9,7 +9,7 @@ from lattice_lm.lattice.scores import FIRST_PASS, GRAPH
 from lattice_lm.models.ngram.closed import is_closed, ruled_out_arcs, subtractable_costs
 from lattice_lm.models.ngram.compose import Beams, compose
 from lattice_lm.models.ngram.model import NgramModel
-from lattice_lm.models.protocol import LanguageModel
+from lattice_lm.models.protocol import LanguageModel, one_at_a_time
 from lattice_lm.rescoring.noises import Voiced, has_known_noises, with_old_costs
 from lattice_lm.rescoring.stages.base import Stage, flags
 from lattice_lm.rescoring.stages.scoring import Guide
@@ -28,7 +28,8 @@ class Subtract(Stage):
     def __call__(self, lattice: Lattice) -> Lattice:
         self.check(lattice)
         voiced = Voiced(lattice, self.old)
-        lattice, costs = voiced.silenced(self.old.weigh(voiced.lattice))
+        with one_at_a_time:
+            lattice, costs = voiced.silenced(self.old.weigh(voiced.lattice))
         return self.without(lattice, subtractable_costs(lattice, costs, self.old))
 
     def check(self, lattice: Lattice) -> None:
@@ -65,11 +66,12 @@ class Swap(Stage):
             return self.guide(self.subtract(lattice))
         self.subtract.check(lattice)
         lattice = self.guide.prepared(lattice)
-        side = lattice.kept_weights(self.guide.keep)
+        side = self.guide.beside(lattice)
         lattice, costs, old_costs = compose(
             lattice.with_weights({**side, FIRST_PASS: 1.0}),
             new.lookup(lattice),
             Beams(self.guide.search_beam, self.guide.beam),
+            self.guide.weight,
             old.lookup(lattice),
             side.get(FIRST_PASS, 0.0) - 1,
         )
