@@ -196,3 +196,12 @@ def test_loops_and_dissent_are_counted_in_bare_words_and_in_characters(read):
     assert read.costs({"hyps": texts}, "dissent") == {
         text: own / total for text, own in zip(texts, distances, strict=True)
     }
+
+
+def test_length_does_not_depend_on_the_kind_of_space(read):
+    texts = ["the tide had turned by then", "the\xa0tide\xa0had\xa0turned\xa0by\xa0ten", "the tide"]
+    record = {"hyps": [{"text": text, "score": -7.0} for text in texts]}
+    assert read.costs(record, "shortfall") == dict(zip(texts, (0, 0, 2), strict=True))
+    assert read.costs(record, "average") == dict(zip(texts, (1, 1, 7 / 3), strict=True))
+    texts = ["那时，潮，水，已经退了。", "那时 潮水 已经 退 了", "那时潮"]
+    assert read.costs({"hyps": texts}, "shortfall") == dict(zip(texts, (0, 0, 3), strict=True))

@@ -119,7 +119,7 @@ def weighed(nbest: NBest, choice: ScoreKey | None, notes: list[Note], meanings: 
         if not isinstance(hypothesis.get("text"), str):
             raise LatticeLMError(f'hypothesis {rank} has no "text"')
     words, scales = _words(texts_of(nbest.hypotheses)), nbest.scales or Scales()
-    lengths = [len(string) + 1 for string in words]
+    lengths = [len(" ".join(string).split()) + 1 for string in words]  # a no-break space parts words too
     times = list(map(times_in, nbest.hypotheses))
     costs = list_costs(nbest, lengths, choice, notes, meanings or Meanings([nbest]))
     if costs is None or not (kept := _usable(costs, nbest, notes)):

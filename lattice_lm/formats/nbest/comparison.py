@@ -16,6 +16,7 @@ from lattice_lm.text.scripts import HAN_AND_KANA
 
 _UNIT = re.compile(rf"[{HAN_AND_KANA}]|[^\s{HAN_AND_KANA}!-&(-/:-@\[-`{{-~¡«»¿‐-‘“-…、-〃〈-】！（），．：；？]+")
 """A word without its punctuation, or a character of Chinese or Japanese."""
+_CHARACTER = re.compile(f"[{HAN_AND_KANA}]")
 _REPEATED = re.compile(r"(.{1,40}?)\1+", re.DOTALL)
 _FREE_REPEATS = 3
 """People do repeat so many words."""
@@ -38,13 +39,15 @@ def with_comparisons(hypotheses: Sequence[ScoredWords]) -> list[ScoredWords]:
     if len(hypotheses) < 2:
         return list(hypotheses)
     codes: dict[str, str] = {}
-    texts = (_UNIT.findall(" ".join(words).casefold()) for words, _ in hypotheses)
+    written = [" ".join(words) for words, _ in hypotheses]
+    texts = (_UNIT.findall(text.casefold()) for text in written)
     strings = [_unlooped("".join([codes.setdefault(unit, chr(len(codes))) for unit in text])) for text in texts]
-    length = len(hypotheses[0].words) - strings[0].invented
+    lengths = [(len(text.split()), len(_CHARACTER.findall(text))) for text in written]
+    word_count, character_count = (length - strings[0].invented - _SLACK for length in lengths[0])
     votes = [(one.units, 1 / rank) for rank, one in enumerate(strings[:_VOTERS], 1)]
     total = sum(vote for _, vote in votes)
     columns: dict[str, Sequence[float]] = {
-        SHORTFALL: [max(0, length - len(words) - _SLACK) for words, _ in hypotheses],
+        SHORTFALL: [max(0, word_count - words, character_count - characters) for words, characters in lengths],
         REPEATS: [one.repeats for one in strings],
         DISSENT: [
             sum([vote * Levenshtein.distance(one.units, units) for units, vote in votes]) / total for one in strings
